@@ -1,0 +1,67 @@
+"""What the published filters share: textbook Kalman steps, and how they report."""
+
+import copy
+import math
+from typing import TypeVar
+
+import numpy as np
+
+from synloc_ros.core.estimate import ClockEstimate, Estimate
+from synloc_ros.core.geometry import Array, major_variance
+from synloc_ros.core.site import Site
+from synloc_ros.estimation.settings import FilterSettings
+
+B = TypeVar("B", bound="Baseline")
+
+
+def kalman_update(
+    mean: Array, covariance: Array, residual: Array, jacobian: Array, noise: Array
+) -> tuple[Array, Array]:
+    cross = covariance @ jacobian.T
+    gain = np.linalg.solve(jacobian @ cross + noise, cross.T).T
+    kept = np.eye(len(mean)) - gain @ jacobian
+    return mean + gain @ residual, kept @ covariance @ kept.T + gain @ noise @ gain.T
+
+
+def constant_velocity(dt: float, axes: int) -> tuple[Array, Array]:
+    """F and unit-density Q for positions, then velocities, under white acceleration."""
+    jacobian, noise = [[1, dt], [0, 1]], [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]
+    return np.kron(jacobian, np.eye(axes)), np.kron(noise, np.eye(axes))
+
+
+class Baseline:
+    def __init__(self, site: Site, settings: FilterSettings, vehicle: str) -> None:
+        self.site, self.settings, self.vehicle = site, settings, vehicle
+
+    def copy(self: B) -> B:
+        return copy.deepcopy(self, {id(self.site): self.site, id(self.settings): self.settings})
+
+    def calibration(self) -> dict[str, dict[str, float]]:
+        return {}
+
+    def report(
+        self, time: int, mean: Array, covariance: Array, axes: int, clock: ClockEstimate | None = None
+    ) -> Estimate:
+        """From a state of `axes` positions, then as many velocities. The protection level takes
+        the filter's own Gaussian at its word."""
+        position, velocity = np.array([0, 0, self.settings.height or 0.0]), np.zeros(3)
+        spreads = np.zeros((2, 3, 3))
+        for part, (vector, first) in enumerate(((position, 0), (velocity, axes))):
+            block = slice(first, first + axes)
+            vector[:axes], spreads[part, :axes, :axes] = mean[block], covariance[block, block]
+        level = math.sqrt(-2 * math.log(self.settings.risk) * major_variance(spreads[0]))
+        squared_speed = velocity[0] ** 2 + velocity[1] ** 2
+        turn = float(major_variance(spreads[1])) / (squared_speed + 1e-12)
+        yaw = math.atan2(velocity[1], velocity[0]) if turn < 0.5 else None
+        return Estimate(
+            time,
+            self.vehicle,
+            position,
+            spreads[0],
+            velocity,
+            spreads[1],
+            level,
+            yaw=yaw,
+            yaw_variance=turn,
+            clock=clock,
+        )

@@ -1,0 +1,1 @@
+"""Measurements, estimates, the site, exact time and geometry."""

@@ -1,0 +1,119 @@
+"""What a filter reports, and the truth that it is scored against."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+from synloc_ros.core.geometry import Array, Vector
+
+
+class Status(str, Enum):
+    INITIALISING = "initialising"
+    TRACKING = "tracking"
+    COASTING = "coasting"
+    LOST = "lost"
+
+
+@dataclass(frozen=True, slots=True)
+class ClockEstimate:
+    """The vehicle's clock minus the reference (ps), its rate, and their covariance (s, s/s)."""
+
+    offset: int
+    skew: float
+    covariance: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """What became of one scalar measurement. `reason` is empty if it was used.
+
+    `residual` is measured minus predicted, and `threshold` the size past which it counts as an
+    outlier; both are in metres, metres per second or radians.
+    """
+
+    source: str
+    quantity: str
+    reason: str
+    residual: float = 0.0
+    threshold: float = 0.0
+    p_blocked: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """base_link in the map at `time`. Yaw and yaw rate are None while unobserved."""
+
+    time: int
+    vehicle: str
+    position: Array
+    position_covariance: Array
+    velocity: Array
+    velocity_covariance: Array
+    protection_level: float
+    status: Status = Status.TRACKING
+    yaw: float | None = None
+    yaw_variance: float = 0.0
+    yaw_rate: float | None = None
+    yaw_rate_variance: float = 0.0
+    clock: ClockEstimate | None = None
+    protection_along: float | None = None
+    protection_across: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Truth:
+    """For scoring only. The clock offset is in picoseconds."""
+
+    time: int
+    vehicle: str
+    x: float
+    y: float
+    z: float | None = None
+    yaw: float | None = None
+    clock_offset: int | None = None
+    velocity: Vector | None = None
+
+
+class TrackPoint(NamedTuple):
+    """An estimate as a row of `track.csv`. Time and clock offset are in picoseconds."""
+
+    time: int
+    vehicle: str
+    x: float
+    y: float
+    z: float | None = None
+    vx: float | None = None
+    vy: float | None = None
+    vz: float | None = None
+    yaw: float | None = None
+    cov_xx: float | None = None
+    cov_xy: float | None = None
+    cov_yy: float | None = None
+    cov_zz: float | None = None
+    clock_offset: int | None = None
+    clock_skew: float | None = None
+    protection_level: float | None = None
+    protection_along: float | None = None
+    protection_across: float | None = None
+    clock_offset_sigma: float | None = None
+    status: str | None = None
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "TrackPoint":
+        x, y, z = estimate.position.tolist()
+        vx, vy, vz = estimate.velocity.tolist()
+        (xx, xy, _), (_, yy, _), (_, _, zz) = estimate.position_covariance.tolist()
+        clock = estimate.clock
+        return cls(
+            estimate.time,
+            estimate.vehicle,
+            *(x, y, z, vx, vy, vz, estimate.yaw, xx, xy, yy, zz),
+            clock.offset if clock else None,
+            clock.skew if clock else None,
+            estimate.protection_level,
+            estimate.protection_along,
+            estimate.protection_across,
+            math.sqrt(clock.covariance[0, 0]) if clock else None,
+            estimate.status.value,
+        )

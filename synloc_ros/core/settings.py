@@ -1,0 +1,99 @@
+"""Settings: frozen dataclasses whose fields carry a description and limits.
+
+All boxes share one flat namespace, so a key reaches every box that declares it, whether it comes
+from `--set`, a YAML file or a ROS parameter.
+"""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import Field, dataclass, field, fields
+from typing import Any, TypeVar, get_args, get_origin
+
+from synloc_ros.core.errors import InputError
+
+S = TypeVar("S", bound="Settings")
+
+
+def setting(
+    default: Any,
+    description: str,
+    low: float = -math.inf,
+    high: float = math.inf,
+    choices: Sequence[str] = (),
+) -> Any:
+    limits = {"description": description, "low": low, "high": high, "choices": tuple(choices)}
+    return field(default=default, metadata=limits)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checks and converts every field on construction."""
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            value = getattr(self, item.name)
+            try:
+                object.__setattr__(self, item.name, _checked(item, value))
+            except (TypeError, ValueError, OverflowError) as error:
+                raise InputError(f"setting {item.name} = {value!r}: {error}") from None
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [item.name for item in fields(cls)]
+
+    @classmethod
+    def from_values(cls: type[S], values: Mapping[str, Any]) -> S:
+        """Settings from the keys that this class declares; the rest belong to other boxes."""
+        return cls(**{name: values[name] for name in cls.names() if name in values})
+
+
+def unknown_keys(keys: Iterable[str], known: Iterable[str]) -> list[str]:
+    """One complaint for each key that nothing declares, with the nearest name."""
+    names = sorted(set(known))
+    complaints = []
+    for key in keys:
+        if key not in names:
+            nearest = difflib.get_close_matches(key, names, n=1, cutoff=0.5)
+            hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+            complaints.append(f"unknown setting {key!r}{hint}")
+    return complaints
+
+
+def _checked(item: Field[Any], value: Any) -> Any:
+    kind: Any = item.type
+    if type(None) in get_args(kind):
+        if value is None:
+            return None
+        kind = get_args(kind)[0]
+    if get_origin(kind) is tuple:
+        size = len(get_args(kind))
+        if isinstance(value, str) or not isinstance(value, Iterable) or len(list(value)) != size:
+            raise ValueError(f"expected a list of {size} numbers")
+        return tuple(_number(item, part) for part in value)
+    if kind is bool:
+        if not isinstance(value, bool):
+            raise ValueError("expected true or false")
+        return value
+    if kind is str:
+        choices = item.metadata["choices"]
+        if not isinstance(value, str | int) or (choices and value not in choices):
+            raise ValueError(f"expected one of {', '.join(choices)}" if choices else "expected text")
+        return str(value)
+    number = _number(item, value)
+    if kind is int and not number.is_integer():
+        raise ValueError("expected a whole number")
+    return kind(number)
+
+
+def _number(item: Field[Any], value: Any) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError("expected a finite number")
+    low, high = item.metadata["low"], item.metadata["high"]
+    if not low <= number <= high:
+        raise ValueError(f"expected {low:g} to {high:g}")
+    return number

@@ -1,0 +1,99 @@
+"""What is surveyed: anchors, a track's centre line and the map's place on Earth."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.core.geodesy import Datum
+from synloc_ros.core.geometry import ORIGIN, Array, Vector, rotation
+
+LARGEST_COORDINATE = 1e8
+NR_CELLS = 1008
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A fixed radio. `orientation` is roll, pitch and yaw of its array, whose boresight is x."""
+
+    name: str
+    position: Vector
+    orientation: Vector = ORIGIN
+    free_clock: bool = False
+    cell: int | None = None
+
+    def __post_init__(self) -> None:
+        if not np.all(np.abs([self.position, self.orientation]) < LARGEST_COORDINATE):
+            raise InputError(f"anchor {self.name!r} has a non-finite or impossible pose")
+        if self.cell is not None and not 0 <= self.cell < NR_CELLS:
+            raise InputError(f"anchor {self.name!r} has cell {self.cell}, outside 0 to 1007")
+
+    @cached_property
+    def xyz(self) -> Array:
+        return np.array(self.position, dtype=float)
+
+    @cached_property
+    def to_map(self) -> Array:
+        return rotation(*self.orientation)
+
+
+class CentreLine:
+    """The polyline [points, 2 or 3] that a rail vehicle's antenna follows in the map.
+
+    The antenna stays within `tolerance` metres of it 95% of the time.
+    """
+
+    _SAMPLES = 200_000
+
+    def __init__(self, points: Array, tolerance: float = 0.1) -> None:
+        points = np.asarray(points, dtype=float)
+        if not (np.all(np.abs(points) < LARGEST_COORDINATE) and 0 < tolerance < 1e3):
+            raise InputError("the centre line needs finite points and a positive tolerance")
+        moved = np.diff(points[:, :2], axis=0, prepend=np.inf).any(axis=1)
+        self.points, self.tolerance = points[moved], tolerance
+        if len(self.points) < 2:
+            raise InputError("the centre line needs at least two distinct points")
+
+        from scipy.spatial import cKDTree
+
+        steps = np.diff(self.points, axis=0)
+        self._lengths = np.hypot(steps[:, 0], steps[:, 1])
+        self._tangents = steps / self._lengths[:, None]
+        # Long segments are sampled densely, so the nearest sample lies on the nearest segment.
+        spacing = max(1.0, self._lengths.sum() / self._SAMPLES)
+        counts = np.ceil(self._lengths / spacing).astype(int)
+        self._segment = np.repeat(np.arange(len(steps)), counts)
+        fractions = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
+        samples = self.points[self._segment] + fractions[:, None] * steps[self._segment]
+        self._tree = cKDTree(samples[:, :2])
+
+    def project(self, xy: Array) -> tuple[Array, Array, Array]:
+        """For points [n, 2]: the nearest point on the line, its slope per level metre, and how far
+        each lies beyond the line's ends."""
+        segment = self._segment[self._tree.query(xy)[1]]
+        tangent, start = self._tangents[segment], self.points[segment]
+        along = (tangent[:, :2] * (xy - start[:, :2])).sum(axis=1)
+        before = np.where(segment == 0, -along, 0.0)
+        after = np.where(segment == len(self._lengths) - 1, along - self._lengths[-1], 0.0)
+        return start + along[:, None] * tangent, tangent, np.maximum(np.maximum(before, after), 0)
+
+
+class Site:
+    """Anchors by name, with an optional centre line and datum."""
+
+    def __init__(
+        self,
+        anchors: Iterable[Anchor],
+        centre_line: CentreLine | None = None,
+        datum: Datum | None = None,
+    ) -> None:
+        self.anchors: dict[str, Anchor] = {}
+        for anchor in anchors:
+            if self.anchors.setdefault(anchor.name, anchor) != anchor:
+                raise InputError(f"anchor {anchor.name!r} is listed twice, with different values")
+        if not self.anchors:
+            raise InputError("the site has no anchors")
+        self.centre_line = centre_line
+        self.datum = datum

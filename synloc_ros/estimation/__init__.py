@@ -1,0 +1,1 @@
+"""The default filter: a Gaussian mixture with motion, clock and measurement models."""

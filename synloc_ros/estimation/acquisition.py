@@ -1,0 +1,104 @@
+"""Starting with no pose: first a mixture over where the vehicle could be, later over headings."""
+
+import math
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array, Vector
+from synloc_ros.core.site import Site
+from synloc_ros.estimation.belief import Belief
+from synloc_ros.estimation.mixture import VZ, YAW, Mixture, Z
+from synloc_ros.estimation.motion import (
+    ACCELERATION,
+    GRADE_SIGMA,
+    SPEED,
+    WHEEL_SCALE,
+    DRIVEN,
+    TURNED,
+    YAW_ACCELERATION,
+    YAW_RATE,
+    Kinematic,
+    Wheeled,
+)
+from synloc_ros.estimation.reduction import pruned
+from synloc_ros.estimation.settings import FilterSettings
+from synloc_ros.estimation.update import Row, update
+
+SECTORS = 24
+INNERMOST_RING = 1.0
+HEADINGS = 12
+FEW_ENOUGH_FOR_HEADINGS = 40
+
+
+def around(centre: Array, reach: float, site: Site, settings: FilterSettings) -> Mixture:
+    """Components that tile a disc. They grow with the radius, so each sees a range or a bearing
+    from the centre as nearly linear."""
+    step = math.tau / SECTORS
+    radii = np.exp(np.arange(math.log(INNERMOST_RING), math.log(reach) + step, step))
+    radius = np.append(np.repeat(radii, SECTORS), 0.0)
+    azimuth = np.append(np.tile(np.arange(SECTORS) * step, len(radii)), 0.0)
+    xy = centre[:2] + radius[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+    sigma = np.where(radius > 0, 0.6 * step * radius, 0.6 * INNERMOST_RING)
+    mixture = at(xy, sigma[:, None, None] ** 2 * np.eye(2), site, settings)
+    mixture.log_weight = np.log(sigma / sigma.sum())  # every distance is equally likely
+    return mixture
+
+
+def at(xy: Array, covariance: Array, site: Site, settings: FilterSettings) -> Mixture:
+    """Components at positions [K, 2], with the platform's priors on everything else."""
+    z, z_sigma = _height_prior(xy[-1], site, settings)
+    climb = 0.0 if settings.height is not None else GRADE_SIGMA * settings.top_speed / 3
+    acceleration = min(settings.jerk * math.sqrt(settings.manoeuvre_time), 2.0)
+    sigmas = [0, 0, z_sigma, climb, *[settings.top_speed / 2] * 2, *[acceleration] * 2]
+    mean = np.zeros((len(xy), len(sigmas)))
+    mean[:, :2], mean[:, Z], mean[:, VZ] = xy, z, 0.0
+    full = np.repeat(np.diag(np.square(sigmas))[None], len(xy), axis=0)
+    full[:, :2, :2] = covariance
+    index = {state: column for column, state in enumerate(Kinematic.states)}
+    return Mixture({**index}, mean, full, np.zeros(len(xy)), {})
+
+
+def _height_prior(xy: Array, site: Site, settings: FilterSettings) -> tuple[float, float]:
+    """The vehicle is taken to be below the anchors, which settles the mirror image in z."""
+    if settings.height is not None:
+        return settings.height, 0.0
+    positions: list[Vector] = [anchor.position for anchor in site.anchors.values()]
+    nearest = sorted(positions, key=lambda position: math.dist(position[:2], xy))[:4]
+    lowest = min(position[2] for position in nearest)
+    if 0 <= lowest <= 60:  # z = 0 looks like the ground
+        return min(1.5, lowest - 0.5), 1.0 + 0.1 * lowest
+    return lowest - 5.0, 8.0
+
+
+def take_up_heading(belief: Belief, speed: float | None) -> None:
+    """Change from the kinematic model to the wheeled one, with a component for every heading.
+
+    Each is tied to the velocity known so far, so a moving vehicle keeps only the right ones.
+    """
+    settings, count = belief.settings, len(belief.mixture)
+    mixture = belief.mixture.take(np.repeat(np.arange(count), HEADINGS))
+    step = math.tau / HEADINGS
+    mixture.log_weight = mixture.log_weight - math.log(HEADINGS)
+    mixture.add(YAW, np.tile(np.arange(HEADINGS) * step, count), (0.55 * step) ** 2)
+    turn_sigma = min(settings.turn_noise * math.sqrt(settings.manoeuvre_time), 0.5)
+    mixture.add(YAW_RATE, 0.0, turn_sigma**2)
+    mixture.add(YAW_ACCELERATION, 0.0, turn_sigma**2)
+    mixture.add(ACCELERATION, 0.0, 1.0)
+    mixture.add(DRIVEN, 0.0, 0.0)
+    mixture.add(TURNED, 0.0, 0.0)
+    mixture.add(WHEEL_SCALE, 0.0, settings.wheel_scale_sigma**2)
+    if speed is None:
+        spread = mixture.covariance[:, 4, 4] + mixture.covariance[:, 5, 5]
+        mixture.add(SPEED, np.hypot(mixture["vx"], mixture["vy"]), 0.01 + spread)
+    else:
+        mixture.add(SPEED, speed, (0.1 + 0.05 * speed) ** 2)
+
+    for axis, phase in (("vx", 0.0), ("vy", math.pi / 2)):
+        along, across = np.cos(mixture[YAW] - phase), -np.sin(mixture[YAW] - phase)
+        mismatch = mixture[axis] - mixture[SPEED] * along
+        row = Row(axis, mismatch, 0.01, {axis: -1.0, SPEED: along, YAW: mixture[SPEED] * across})
+        row.curvature = (0.05 * mixture[SPEED]) ** 2
+        update(mixture, row)
+    side_states = [state for state in belief.mixture.index if state not in Kinematic.states]
+    mixture.keep([*Wheeled.states, *side_states])
+    belief.mixture, belief.motion = pruned(mixture), Wheeled(settings)

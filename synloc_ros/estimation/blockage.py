@@ -1,0 +1,65 @@
+"""Whether a link is blocked: a two-state Markov chain inside every component."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.estimation.mixture import Mixture, concatenate
+from synloc_ros.estimation.reduction import pruned
+from synloc_ros.estimation.update import Innovation, cauchy
+
+FAULT_SHARE = 0.05  # of blocked ranges: a moved anchor can read short, which no detour does
+DECISIVE_RATIO = 9.0
+WORTH_KEEPING = 1e-4
+
+
+def relaxed(blocked: Array | float, share: float, elapsed: float, lasts: float) -> Array | float:
+    """The probability after `elapsed` seconds with no evidence, on its way back to `share`."""
+    return share + (blocked - share) * math.exp(-elapsed / lasts)
+
+
+def blocked_log_density(innovation: Innovation) -> Array:
+    """log p(residual | blocked): Cauchy, cut off softly below zero for a delayed quantity."""
+    row, variance = innovation.row, innovation.variance
+    density = cauchy(row.residual**2, row.blocked_width**2 + 2 * variance)
+    if row.delayed:
+        late = ndtr(row.residual / np.sqrt(variance))
+        density = density * (FAULT_SHARE + 2 * (1 - FAULT_SHARE) * late)
+    return np.log(density)
+
+
+def weigh(
+    before: Mixture, after: Mixture, link: str, prior: Array, innovations: list[Innovation]
+) -> tuple[Mixture, Array]:
+    """Combine "the link is clear" (`after` its rows) with "it is blocked" (`before` them).
+
+    The two are merged where the rows barely move a component, and kept as rivals where they are
+    decisive. Returns the mixture and each original component's probability of blockage.
+    """
+    clear = after.log_weight + np.log1p(-prior)
+    blocked = before.log_weight + np.log(prior)
+    decisive = np.zeros(len(before), dtype=bool)
+    for innovation in innovations:
+        blocked = blocked + blocked_log_density(innovation)
+        decisive |= innovation.variance > DECISIVE_RATIO * innovation.row.variance
+    total = np.logaddexp(clear, blocked)
+    chance = np.exp(blocked - total)
+
+    rivals = decisive & (chance > WORTH_KEEPING) & (chance < 1 - WORTH_KEEPING)
+    share = np.where(rivals, 0.0, chance)
+    step = before.mean - after.mean
+    spread = (1 - share)[:, None, None] * step[:, :, None] * step[:, None, :]
+    result = Mixture(
+        after.index,
+        after.mean + share[:, None] * step,
+        after.covariance + share[:, None, None] * (before.covariance - after.covariance + spread),
+        np.where(rivals, clear, total),
+        {**before.blocked, link: share},
+    )
+    if rivals.any():
+        unmoved = before.take(rivals)
+        unmoved.log_weight, unmoved.blocked[link] = blocked[rivals], np.ones(len(unmoved))
+        result = pruned(concatenate([result, unmoved]))
+    return result, chance

@@ -1,0 +1,209 @@
+"""The default filter for one vehicle: starts itself, notices that it is lost, and starts again."""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from synloc_ros.core.estimate import Estimate, Outcome, Status
+from synloc_ros.core.geometry import Array, major_variance
+from synloc_ros.core.measurements import Epoch, Fix, LinkVerdict, Radio, Range
+from synloc_ros.core.site import Site
+from synloc_ros.core.time import SECOND
+from synloc_ros.estimation import acquisition, tracker
+from synloc_ros.estimation.belief import Belief
+from synloc_ros.estimation.mixture import YAW
+from synloc_ros.estimation.models.gnss import GUESSED_SIGMA, fix_in_map
+from synloc_ros.estimation.motion import Kinematic
+from synloc_ros.estimation.prediction import predict
+from synloc_ros.estimation.readout import read_calibration, read_estimate
+from synloc_ros.estimation.settings import FilterSettings
+from synloc_ros.estimation.update import Row, update
+
+FIRST_FIX_SIGMA = 5.0
+FIRST_FIX_AT_LATEST = 2 * SECOND
+COASTING_AFTER = SECOND
+DOUBT_RAISED, DOUBT_CLEARED = 0.55, 0.3
+RIVAL_TRIAL = SECOND
+RIVAL_LIFE = 8 * SECOND
+RIVAL_WINS = 25.0  # log-likelihood ratio
+_NOT_A_POSITION = ("clock offset", "clock skew", "doppler")
+
+
+@dataclass(frozen=True)
+class _Rival:
+    """A filter started afresh, on trial against the running one."""
+
+    belief: Belief
+    started: int
+    lead: float = 0.0
+    doubt: float = 0.0
+    sources: frozenset[str] = frozenset()
+
+
+class Localiser:
+    """Takes screened epochs in time order."""
+
+    def __init__(self, site: Site, settings: FilterSettings, vehicle: str) -> None:
+        self.site, self.settings, self.vehicle = site, settings, vehicle
+        self.belief: Belief | None = None
+        self._rival: _Rival | None = None
+        self._doubt = 0.0
+        self._started = self._last_used = 0
+        self._has_fix = False
+
+    def copy(self) -> "Localiser":
+        twin = copy.copy(self)
+        twin.belief = self.belief and self.belief.copy()
+        return twin
+
+    def step(self, epoch: Epoch) -> list[Outcome]:
+        if self.belief and epoch.time - self.belief.time > self.settings.longest_gap * SECOND:
+            self.belief = None
+        if self.belief is None:
+            self._restart(self._acquire(epoch))
+            if self.belief is None:
+                return []
+        outcomes, likelihood = tracker.step(self.belief, self.site, epoch)
+        fixes = self._position_outcomes(outcomes)
+        self._doubt = _doubt_after(self._doubt, fixes)
+        if any(not outcome.reason for outcome in fixes):
+            self._last_used = epoch.time
+        if not self._has_fix:
+            spread = major_variance(self.belief.mixture.collapsed().covariance[0])
+            waited = epoch.time - self._started >= FIRST_FIX_AT_LATEST
+            self._has_fix = bool(spread < FIRST_FIX_SIGMA**2) or waited
+        self._try_rival(epoch, likelihood)
+        return outcomes
+
+    def estimate(self, time: int) -> Estimate | None:
+        """The estimate at `time`, which may be later than the last epoch. None before a fix."""
+        if self.belief is None or not self._has_fix:
+            return None
+        if time - self.belief.time > self.settings.longest_gap * SECOND:
+            return None
+        estimate = self._read(self.belief, time, self._status(time))
+        if self._rival and estimate.status is Status.LOST:
+            return _covering(estimate, self._read(self._rival.belief, time, Status.LOST))
+        return estimate
+
+    def calibration(self) -> dict[str, dict[str, float]]:
+        return read_calibration(self.belief) if self.belief else {}
+
+    def set_pose(self, time: int, xy: Array, covariance: Array, yaw: float, yaw_variance: float):
+        """Start again from a pose of base_link that the user believes in."""
+        lever = complex(*self.settings.antenna_offset[:2]) * np.exp(1j * yaw)
+        antenna = np.add(xy, [lever.real, lever.imag])
+        spread = covariance + abs(lever) ** 2 * min(yaw_variance, 1.0) * np.eye(2)
+        mixture = acquisition.at(antenna[None], spread[None], self.site, self.settings)
+        belief = Belief(time, mixture, Kinematic(self.settings), self.settings)
+        if self.belief and YAW in self.belief.mixture.index:
+            acquisition.take_up_heading(belief, None)
+            error = np.angle(np.exp(1j * (yaw - belief.mixture[YAW])))
+            update(belief.mixture, Row(YAW, error, yaw_variance, {YAW: 1.0}, outlier_share=1e-9))
+        self._restart(belief)
+        self._has_fix = True
+
+    def _restart(self, belief: Belief | None) -> None:
+        self.belief, self._rival, self._doubt, self._has_fix = belief, None, 0.0, False
+        if belief:
+            self._started = self._last_used = belief.time
+
+    def _acquire(self, epoch: Epoch) -> Belief | None:
+        """A belief spread over everywhere that the epoch's first anchor or GNSS fix allows."""
+        site, settings = self.site, self.settings
+        heard = [
+            m for m in epoch.measurements if isinstance(m, Radio) and not isinstance(m, LinkVerdict)
+        ]
+        fixes = [m for m in epoch.measurements if isinstance(m, Fix)]
+        if heard:
+            name = min(measured.anchor for measured in heard)
+            ranges = [m.range for m in heard if isinstance(m, Range) and m.anchor == name]
+            reach = max([settings.reach, *ranges])
+            mixture = acquisition.around(site.anchors[name].xyz, reach, site, settings)
+        elif fixes and site.datum:
+            near = next(iter(site.anchors.values())).position
+            xy = np.array([fix_in_map(fixes[0], site.datum, near)[:2]])
+            spread = (10 * (fixes[0].sigma or GUESSED_SIGMA)) ** 2 * np.eye(2)
+            mixture = acquisition.at(xy, spread[None], site, settings)
+        else:
+            return None
+        return Belief(epoch.time, mixture, Kinematic(settings), settings)
+
+    def _position_outcomes(self, outcomes: list[Outcome]) -> list[Outcome]:
+        return [
+            outcome
+            for outcome in outcomes
+            if (outcome.source in self.site.anchors or outcome.source == "gnss")
+            and outcome.quantity not in _NOT_A_POSITION
+        ]
+
+    def _try_rival(self, epoch: Epoch, likelihood: float) -> None:
+        """Blocked links and a wrong position look alike, so the track is given up only for a
+        fresh start that explains the same measurements far better."""
+        rival = self._rival
+        if self._doubt < DOUBT_CLEARED or (rival and epoch.time - rival.started > RIVAL_LIFE):
+            self._rival = None
+            return
+        if rival is None:
+            belief = self._acquire(epoch) if self._doubt > DOUBT_RAISED else None
+            if belief is None:
+                return
+            rival = _Rival(belief, epoch.time)
+        belief = rival.belief.copy()
+        outcomes, own = tracker.step(belief, self.site, epoch)
+        fixes = self._position_outcomes(outcomes)
+        # Its first epochs pay for a vague prior, which is no evidence against it.
+        lead = max(rival.lead + own - likelihood, 0.0) if fixes else rival.lead
+        sources = rival.sources | {outcome.source for outcome in fixes if not outcome.reason}
+        rival = _Rival(belief, rival.started, lead, _doubt_after(rival.doubt, fixes), sources)
+        self._rival = rival
+        # One anchor alone may be a reflection, so it must insist for longer.
+        trial = RIVAL_TRIAL if len(sources) > 1 else 2 * RIVAL_TRIAL
+        convincing = lead > RIVAL_WINS and rival.doubt < self._doubt - 0.2
+        if convincing and epoch.time - rival.started >= trial:
+            self.belief, self._rival, self._doubt = belief, None, rival.doubt
+            self._started = self._last_used = epoch.time
+
+    def _status(self, time: int) -> Status:
+        assert self.belief is not None
+        if self._rival and self._rival.lead > RIVAL_WINS / 2 and self._rival.doubt < DOUBT_RAISED:
+            return Status.LOST
+        if time - self._last_used > COASTING_AFTER:
+            return Status.COASTING
+        mixture = self.belief.mixture
+        if len(mixture) > 1:
+            own = major_variance(mixture.covariance[mixture.best])
+            if major_variance(mixture.collapsed().covariance[0]) > max(4 * own, 1.0):
+                return Status.INITIALISING
+        return Status.TRACKING
+
+    def _read(self, belief: Belief, time: int, status: Status) -> Estimate:
+        if time > belief.time:
+            belief = belief.copy()
+            predict(belief, time)
+        return read_estimate(belief, self.vehicle, status)
+
+
+def _doubt_after(doubt: float, outcomes: list[Outcome]) -> float:
+    """The recent share of rejected rows."""
+    if not outcomes:
+        return doubt
+    rejected = sum(bool(outcome.reason) for outcome in outcomes) / len(outcomes)
+    return doubt + 0.25 * (rejected - doubt)
+
+
+def _covering(estimate: Estimate, rival: Estimate) -> Estimate:
+    """The estimate, widened to admit that the rival may be right."""
+    gap = rival.position - estimate.position
+    distance = math.hypot(gap[0], gap[1])
+    return replace(
+        estimate,
+        position_covariance=estimate.position_covariance
+        + rival.position_covariance
+        + np.outer(gap, gap),
+        protection_level=max(estimate.protection_level, distance + rival.protection_level),
+        protection_along=None,
+        protection_across=None,
+    )

@@ -1,0 +1,1 @@
+"""Measurement models: each turns one kind of measurement into scalar rows."""

@@ -1,0 +1,68 @@
+"""The line of sight from an anchor, and the errors that every radio measurement on it shares."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.core.site import Anchor
+from synloc_ros.estimation.belief import FIRST_MULTIPATH_LEVEL, Belief, Drift
+from synloc_ros.estimation.mixture import POSITION
+from synloc_ros.estimation.update import Row
+
+DETOUR = 3.0  # m, the typical excess path of a blocked link
+MULTIPATH = "multipath"
+
+
+class Sight:
+    """The antenna as an anchor sees it, for every component."""
+
+    def __init__(self, belief: Belief, anchor: Anchor) -> None:
+        self._spread = belief.mixture.covariance[:, POSITION, POSITION]
+        self.offset = belief.mixture.mean[:, POSITION] - anchor.xyz
+        self.distance = np.sqrt((self.offset * self.offset).sum(axis=1) + 1e-6)
+        self.unit = self.offset / self.distance[:, None]
+
+    def spreads(self) -> tuple[Array, Array]:
+        """Position variance along the line of sight, and summed across it."""
+        radial = (self.unit[:, None, :] @ self._spread @ self.unit[:, :, None])[:, 0, 0]
+        return radial, np.maximum(self._spread.trace(axis1=1, axis2=2) - radial, 0.0)
+
+
+def distance_row(belief: Belief, anchor: Anchor, quantity: str, metres: float) -> Row:
+    """metres = |antenna - anchor|. The caller adds its own terms, and the noise."""
+    sight = Sight(belief, anchor)
+    across = sight.spreads()[1]
+    curvature = np.minimum(0.5 * (across / sight.distance) ** 2, across)
+    residual = metres - sight.distance
+    return Row(
+        quantity, residual, 0.0, {}, sight.unit, curvature, blocked_width=DETOUR, delayed=True
+    )
+
+
+def add_term(belief: Belief, row: Row, state: Hashable, slope: Array | float) -> None:
+    """Add slope * state to the row's prediction."""
+    row.residual = row.residual - slope * belief.mixture[state]
+    row.slopes[state] = row.slopes.get(state, 0.0) + slope
+
+
+def set_noise(belief: Belief, row: Row, sigma: float | None, guess: float) -> Row:
+    """White noise: the stated sigma or a guess, times the level learnt for this quantity."""
+    row.noise = (row.quantity, sigma is None)
+    row.variance = belief.variance(row.quantity, sigma, guess)
+    return row
+
+
+def add_multipath(belief: Belief, row: Row, link: str) -> Row:
+    """A persistent error of the link: a unit Gauss-Markov state, scaled to the row's noise."""
+    drift = Drift(1.0, belief.settings.multipath_time)
+    state = belief.drift(link, f"{MULTIPATH} {row.quantity}", drift)
+    level = belief.multipath_levels.get(state.name, FIRST_MULTIPATH_LEVEL)
+    add_term(belief, row, state, math.sqrt(level * row.variance))
+    return row
+
+
+def add_anchor_delay(belief: Belief, row: Row, anchor: Anchor) -> None:
+    own = belief.drift(anchor.name, "delay_m", Drift(belief.settings.anchor_delay_sigma))
+    add_term(belief, row, own, 1.0)

@@ -1,0 +1,62 @@
+"""The time update: motion, clocks and drifting side states together."""
+
+import math
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.core.time import LIGHT_SPEED, to_seconds
+from synloc_ros.estimation.belief import OFFSET, SKEW, Belief, Key
+
+LONGEST_STEP = 0.25
+
+
+def predict(belief: Belief, time: int) -> Array | None:
+    """Advance the belief to `time`. Returns the whole step's Jacobian, or None for no step."""
+    elapsed = to_seconds(time - belief.time)
+    if elapsed <= 0:
+        return None
+    steps = math.ceil(elapsed / LONGEST_STEP)
+    jacobian = _step(belief, elapsed / steps)
+    for _ in range(steps - 1):
+        jacobian = _step(belief, elapsed / steps) @ jacobian
+    belief.time = time
+    return jacobian
+
+
+def clock_noise(dt: float, jitter: float, wander: float) -> tuple[float, float, float]:
+    """Q's offset, cross and skew terms for white and random-walk frequency noise densities."""
+    return jitter * dt + wander * dt**3 / 3, wander * dt**2 / 2, wander * dt
+
+
+def _step(belief: Belief, dt: float) -> Array:
+    mixture, settings = belief.mixture, belief.settings
+    count, size = mixture.mean.shape
+    levels = {name: level.factor for name, level in belief.drive_levels.items()}
+    motion = belief.motion.transition(mixture, dt, levels)
+    core = motion.mean.shape[1]
+    driven = math.hypot(*(motion.mean[0, :2] - mixture.mean[0, :2]))
+
+    side, side_noise = np.eye(size), np.zeros((size, size))
+    for key, drift in belief.drifts.items():
+        column = mixture.index[key]
+        fade = math.exp(-dt / drift.seconds - driven / drift.metres)
+        side[column, column] = fade
+        side_noise[column, column] = drift.sigma**2 * (1 - fade * fade)
+    jitter = (LIGHT_SPEED * settings.clock_jitter) ** 2
+    wander = (LIGHT_SPEED * settings.clock_wander) ** 2 * levels.get(SKEW, 1.0)
+    for owner in belief.clock_origins:
+        offset, skew = mixture.index[Key(owner, OFFSET)], mixture.index[Key(owner, SKEW)]
+        side[offset, skew] = dt
+        side_noise[offset, offset], cross, side_noise[skew, skew] = clock_noise(dt, jitter, wander)
+        side_noise[offset, skew] = side_noise[skew, offset] = cross
+
+    jacobian = np.repeat(side[None], count, axis=0)
+    jacobian[:, :core, :core] = motion.jacobian
+    mean = mixture.mean @ side.T
+    mean[:, :core] = motion.mean
+    covariance = jacobian @ mixture.covariance @ jacobian.transpose(0, 2, 1) + side_noise
+    covariance[:, :core, :core] += motion.noise
+    mixture.mean = mean
+    mixture.covariance = 0.5 * (covariance + covariance.transpose(0, 2, 1))
+    return jacobian

@@ -1,0 +1,113 @@
+"""The filter's settings, and their defaults for each platform."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from synloc_ros.core.geometry import ORIGIN, Vector
+from synloc_ros.core.settings import Settings, setting
+
+PLATFORMS: dict[str, dict[str, float]] = {
+    "car": {},
+    "truck": {"top_speed": 25.0, "jerk": 0.3, "lateral_jerk": 0.5, "turn_radius": 10.0},
+    "train": {
+        "top_speed": 140.0,
+        "reach": 2000.0,
+        "jerk": 0.15,
+        "lateral_jerk": 0.15,
+        "manoeuvre_time": 60.0,
+        "hardest_braking": 2.0,
+        "turn_radius": 150.0,
+        "turn_noise": 0.003,
+        "side_slip": 0.003,
+        "blocked_share": 0.02,
+        "anchor_delay_sigma": 0.01,
+    },
+    "robot": {
+        "top_speed": 3.0,
+        "reach": 150.0,
+        "jerk": 0.7,
+        "lateral_jerk": 0.7,
+        "manoeuvre_time": 1.0,
+        "turn_radius": 0.0,
+        "turn_noise": 2.0,
+        "hardest_braking": 30.0,
+        "side_slip": 0.02,
+        "blocked_share": 0.05,
+        "range_scale_sigma": 0.05,
+        "range_offset_sigma": 0.5,
+        "anchor_delay_sigma": 0.1,
+    },
+    "pedestrian": {
+        "top_speed": 3.0,
+        "reach": 150.0,
+        "jerk": 0.7,
+        "lateral_jerk": 0.7,
+        "manoeuvre_time": 1.0,
+        "turn_radius": 0.0,
+        "turn_noise": 4.0,
+        "side_slip": 0.3,
+        "range_scale_sigma": 0.05,
+        "range_offset_sigma": 1.0,
+        "anchor_delay_sigma": 0.3,
+    },
+}
+
+
+@dataclass(frozen=True)
+class FilterSettings(Settings):
+    """Build with `from_values`, which fills in the platform's defaults. Those here are a car's."""
+
+    platform: str = setting("car", "Motion model and defaults.", choices=tuple(PLATFORMS))
+    height: float | None = setting(
+        None, "The antenna's known z in the map, m. Unset, z is estimated.", -1e5, 1e5
+    )
+    clock: str = setting(
+        "free",
+        "Whether the vehicle's clock runs free or is known to equal the reference.",
+        choices=("free", "perfect"),
+    )
+    track_map: bool = setting(True, "Hold the antenna to the site's centre line, if it has one.")
+    radio_only: bool = setting(False, "Ignore wheels, IMU and GNSS.")
+    risk: float = setting(1e-5, "Chance per fix of exceeding the protection level.", 1e-9, 0.1)
+    longest_gap: float = setting(120.0, "Silence after which the filter starts afresh, s.", 1, 600)
+
+    antenna_offset: Vector = setting(ORIGIN, "The radio antenna in base_link, m.", -500, 500)
+    gnss_offset: Vector = setting(ORIGIN, "The GNSS antenna in base_link, m.", -500, 500)
+    imu_offset: Vector = setting(ORIGIN, "The IMU in base_link, m.", -500, 500)
+    imu_orientation: Vector = setting(ORIGIN, "The IMU's roll, pitch, yaw in base_link, rad.", -7, 7)
+
+    top_speed: float = setting(30.0, "Highest speed expected at the start, m/s.", 0.1, 200)
+    reach: float = setting(400.0, "How far from the first anchor to search, m.", 5, 1e5)
+    jerk: float = setting(1.0, "Noise on forward acceleration, m/s^2 per root s.", 1e-4, 100)
+    lateral_jerk: float = setting(1.5, "Noise on lateral acceleration, m/s^2 per root s.", 1e-4, 100)
+    hardest_braking: float = setting(10.0, "Faster changes of wheel speed are slip, m/s^2.", 0, 100)
+    manoeuvre_time: float = setting(3.0, "How long an acceleration or turn lasts, s.", 0.5, 1e3)
+    turn_radius: float = setting(5.0, "Tightest turn, m; 0 if it can turn on the spot.", 0, 1e4)
+    turn_noise: float = setting(0.5, "Noise on yaw acceleration, rad/s^2 per root s.", 1e-5, 100)
+    side_slip: float = setting(0.01, "Dead-reckoning drift, m per root metre driven.", 1e-4, 10)
+
+    clock_jitter: float = setting(1e-10, "White frequency noise of a clock, s per root s.", 0, 1e-6)
+    clock_wander: float = setting(
+        1e-9, "First guess of the skew's random walk, per root s; then learnt.", 1e-14, 1e-5
+    )
+    skew_sigma: float = setting(1e-4, "Prior sigma of a clock's skew.", 1e-9, 1e-3)
+
+    blocked_share: float = setting(0.15, "Prior share of time that a link is blocked.", 1e-4, 0.9)
+    blockage_time: float = setting(1.0, "How long a link stays blocked or clear, s.", 0.01, 100)
+    multipath_time: float = setting(5.0, "How long a multipath error persists, s.", 0.1, 1e3)
+    range_scale_sigma: float = setting(0.01, "Prior sigma of reported ranges' scale error.", 0, 0.5)
+    range_offset_sigma: float = setting(
+        2.0, "Prior sigma of the hardware delay that all two-way ranges share, m.", 0, 1e3
+    )
+    anchor_delay_sigma: float = setting(0.03, "Prior sigma of each anchor's own delay, m.", 0, 100)
+    wheel_scale_sigma: float = setting(0.02, "Prior sigma of the wheels' scale error.", 0, 0.5)
+    gyro_bias_sigma: float = setting(0.005, "Prior sigma of a yaw-rate bias, rad/s.", 0, 1)
+    accelerometer_bias_sigma: float = setting(
+        0.2, "Prior sigma of the accelerometer's bias, m/s^2.", 0, 5
+    )
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> "FilterSettings":
+        defaults = PLATFORMS.get(str(values.get("platform", "car")), {})
+        return super().from_values({**defaults, **values})

@@ -1,0 +1,120 @@
+"""Error statistics of a track against truth."""
+
+import math
+from array import array
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from synloc_ros.core.estimate import TrackPoint, Truth
+from synloc_ros.core.settings import Settings, setting
+from synloc_ros.core.time import NANOSECOND, SECOND
+
+ELLIPSE_95 = -2 * math.log(0.05)
+INTERVAL_95 = 1.96
+
+
+@dataclass(frozen=True)
+class ScoreSettings(Settings):
+    settle: float = setting(2.0, "Seconds at each vehicle's start that are not scored.", 0, 1e6)
+
+
+class Score:
+    """Gathers errors row by row, at a few bytes each. Scores of several runs can be pooled."""
+
+    def __init__(self, settle: float = 2.0) -> None:
+        self.settle = settle
+        self.samples: dict[str, array[float]] = defaultdict(_new_samples)
+        self.tallies: Counter[str] = Counter()
+        self._starts: dict[str, int] = {}
+
+    def add(self, point: TrackPoint | None, truth: Truth) -> None:
+        """`point` is None where an estimate was due and there was none."""
+        start = self._starts.setdefault(truth.vehicle, truth.time)
+        if truth.time - start < self.settle * SECOND:
+            return
+        self.tallies["due"] += 1
+        if point is None:
+            return
+        dx, dy = point.x - truth.x, point.y - truth.y
+        error = math.hypot(dx, dy)
+        self.samples["horizontal"].append(error)
+        if point.z is not None and truth.z is not None:
+            self.samples["spatial"].append(math.hypot(error, point.z - truth.z))
+        if point.cov_xx is not None and point.cov_yy is not None:
+            xx, xy, yy = point.cov_xx, point.cov_xy or 0.0, point.cov_yy
+            nees = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / max(xx * yy - xy * xy, 1e-30)
+            self.samples["nees"].append(min(nees, 1e30))
+        if point.protection_level is not None:
+            self.samples["protection"].append(point.protection_level)
+            self.tallies["exceeded"] += error > point.protection_level
+        if point.clock_offset is not None and truth.clock_offset is not None:
+            clock = abs(point.clock_offset - truth.clock_offset)
+            self.samples["clock"].append(clock / NANOSECOND)
+            if point.clock_offset_sigma:
+                self.tallies["clock stated"] += 1
+                self.tallies["clock held"] += clock / SECOND < INTERVAL_95 * point.clock_offset_sigma
+
+    def pool(self, other: "Score") -> "Score":
+        for name, values in other.samples.items():
+            self.samples[name].extend(values)
+        self.tallies.update(other.tallies)
+        return self
+
+    def summary(self) -> dict[str, float]:
+        """Each figure has its unit in its name; shares run from 0 to 1."""
+        values = {name: np.asarray(samples, dtype=float) for name, samples in self.samples.items()}
+        if "horizontal" not in values:
+            return {}
+        scored = len(values["horizontal"])
+        figures = {
+            "scored_after_s": self.settle,
+            "scored_fixes": scored,
+            "availability_share": scored / self.tallies["due"],
+        }
+        for name, unit in (("horizontal", "m"), ("spatial", "m"), ("clock", "ns")):
+            if name in values:
+                figures |= _statistics(name, unit, values[name])
+        for name in ("horizontal", "spatial"):
+            if name in values:
+                figures[f"{name}_under_1_m_share"] = float(np.mean(values[name] < 1))
+        if "nees" in values:
+            figures["inside_95_ellipse_share"] = float(np.mean(values["nees"] < ELLIPSE_95))
+            figures["mean_nees_ratio"] = float(values["nees"].mean() / 2)
+        if "protection" in values:
+            figures["protection_level_median_m"] = float(np.median(values["protection"]))
+            figures["protection_level_exceeded_fixes"] = self.tallies["exceeded"]
+        if stated := self.tallies["clock stated"]:
+            figures["clock_inside_95_share"] = self.tallies["clock held"] / stated
+        return figures
+
+
+def _new_samples() -> "array[float]":
+    return array("f")
+
+
+def _statistics(name: str, unit: str, errors: np.ndarray) -> dict[str, float]:
+    median, p90, p95, p99 = np.percentile(errors, [50, 90, 95, 99])
+    figures = {
+        "mean": errors.mean(),
+        "rmse": np.sqrt(np.mean(errors**2)),
+        "median": median,
+        "p90": p90,
+        "p95": p95,
+        "p99": p99,
+        "max": errors.max(),
+    }
+    return {f"{name}_{label}_{unit}": float(value) for label, value in figures.items()}
+
+
+def comparison(figures: dict[str, float], published: dict[str, float]) -> str:
+    """A small table of the main figures, with the paper's beside them."""
+    main = ("horizontal_mean_m", "horizontal_rmse_m", "horizontal_p99_m", "clock_rmse_ns")
+    names = dict.fromkeys([*published, *main, "inside_95_ellipse_share"])
+    lines = [f"{'':28}{'measured':>10}{'published' if published else '':>11}"]
+    for name in names:
+        if name in figures:
+            theirs = f"{published[name]:.2f}" if name in published else ""
+            lines.append(f"{name:28}{figures[name]:10.3f}{theirs:>11}")
+    return "\n".join(line.rstrip() for line in lines)

@@ -1,0 +1,1 @@
+"""Log folders and result files."""

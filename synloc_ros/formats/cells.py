@@ -1,0 +1,115 @@
+"""What a table's column holds, the units it may come in, and how one cell is read and written."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+from typing import Any
+
+from synloc_ros.core.time import SECOND, format_time, parse_time
+
+Parser = Callable[[str], Any]
+_DEGREE = math.pi / 180
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_ISO = re.compile(
+    r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?",
+    re.IGNORECASE,
+)
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`parsers` maps a header's unit suffix to a parser; the empty suffix is the SI unit."""
+
+    parsers: dict[str, Parser]
+    write: Callable[[Any], str]
+    is_text: bool = False
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise ValueError("is not a number") from None
+    if not math.isfinite(value):
+        raise ValueError("is not finite")
+    return value
+
+
+def _measure(scales: dict[str, float]) -> Quantity:
+    def parser(scale: float) -> Parser:
+        return _number if scale == 1 else lambda text: _number(text) * scale
+
+    parsers = {unit: parser(scale) for unit, scale in {"": 1.0, **scales}.items()}
+    return Quantity(parsers, lambda value: repr(float(value)))
+
+
+def _instant(text: str) -> int:
+    """Decimal seconds, or an ISO 8601 date and time (UTC unless it names an offset)."""
+    whole, _, fraction = text.partition(".")
+    if whole.isdecimal() and fraction.isdecimal() and len(whole) < 12 and len(fraction) <= 12:
+        return int(whole) * SECOND + int(fraction.ljust(12, "0"))
+    match = _ISO.fullmatch(text)
+    if match is None:
+        return parse_time(text)
+    zone = (match[8] or "Z").upper().replace(":", "")
+    minutes = 0 if zone[0] not in "+-" else int(zone[1:3]) * 60 + int(zone[3:] or 0)
+    year, month, day, hour, minute, second = map(int, match.groups()[:6])
+    try:
+        moment = datetime(year, month, day, hour, minute, second, tzinfo=timezone.utc)
+    except ValueError:
+        raise ValueError("is not a valid date") from None
+    seconds = (moment - _UNIX_EPOCH) // timedelta(seconds=1) + (60 if zone[0] == "-" else -60) * minutes
+    return seconds * SECOND + parse_time(f"0.{match[7] or 0}")
+
+
+def _integer(text: str) -> int:
+    if text.isdecimal() and len(text) < 40:
+        return int(text)
+    value = _number(text)
+    if not value.is_integer() or abs(value) > 2**53:
+        raise ValueError("is not a whole number")
+    return int(value)
+
+
+def as_text(name: str) -> str:
+    """Guards a name so that a spreadsheet does not run it as a formula. Reading undoes this."""
+    return f"'{name}" if name.startswith(_FORMULA_STARTS) else name
+
+
+def _name(text: str) -> str:
+    return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
+
+
+def choice(*words: str) -> Quantity:
+    def parse(text: str) -> str:
+        if text.lower() not in words:
+            raise ValueError(f"is not one of {', '.join(words)}")
+        return text.lower()
+
+    return Quantity({"": parse}, str, is_text=True)
+
+
+def _in_unit(exponent: int) -> Parser:
+    return lambda text: parse_time(text, exponent)
+
+
+_TIME_EXPONENTS = {"ms": -3, "us": -6, "ns": -9, "ps": -12}
+NAME = Quantity({"": _name}, as_text, is_text=True)
+INTEGER = Quantity({"": _integer}, str)
+INSTANT = Quantity(
+    {"": _instant, "s": _instant, "sec": _instant, "utc": _instant, "iso": _instant}
+    | {unit: _in_unit(exponent) for unit, exponent in _TIME_EXPONENTS.items()},
+    format_time,
+)
+NUMBER = _measure({})
+DURATION = _measure({"s": 1.0} | {unit: 10.0**power for unit, power in _TIME_EXPONENTS.items()})
+LENGTH = _measure({"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048})
+ANGLE = _measure({"rad": 1.0, "deg": _DEGREE, "degrees": _DEGREE})
+DEGREES = _measure({"deg": 1.0, "degrees": 1.0})
+FREQUENCY = _measure({"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9})
+SPEED = _measure({"m_s": 1.0, "mps": 1.0, "km_h": 1 / 3.6, "kmh": 1 / 3.6, "mph": 0.44704})
+TURN_RATE = _measure({"rad_s": 1.0, "deg_s": _DEGREE, "dps": _DEGREE})
+FORCE = _measure({"m_s2": 1.0, "m_s_2": 1.0, "mps2": 1.0, "g": 9.80665})

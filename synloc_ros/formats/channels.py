@@ -1,0 +1,89 @@
+"""`channels.npz`: array frequency responses, one for each link and time."""
+
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.core.geometry import Array
+from synloc_ros.core.measurements import Channel
+from synloc_ros.core.time import LATEST_SECONDS, parse_time
+from synloc_ros.formats.schema import DEFAULT_VEHICLE
+
+LARGEST_UNPACKED = 8 * 10**9
+_REQUIRED = ("time", "anchor", "cfr", "frequencies_hz", "carrier_hz", "element_positions_m")
+
+Stamped = tuple[int, str, Channel]
+
+
+def read_arrays(path: Path, names: Sequence[str]) -> dict[str, Array]:
+    """All arrays of an `.npz` file, which must hold `names`. Pickles are refused."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(item.file_size for item in archive.infolist()) > LARGEST_UNPACKED:
+                raise InputError(f"{path}: unpacks to more than the limit of 8 GB; split the log")
+        with np.load(path, allow_pickle=False) as archive:
+            arrays = {name: np.asarray(archive[name]) for name in archive.files}
+    except InputError:
+        raise
+    except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path}: not a readable .npz of plain arrays ({error})") from None
+    for name in names:
+        if name not in arrays:
+            raise InputError(f"{path}: no array {name}")
+    return arrays
+
+
+def read_channels(path: Path) -> Iterator[Stamped]:
+    """Time, vehicle and channel, in time order."""
+    arrays = read_arrays(path, _REQUIRED)
+    cfr, frequencies, elements = arrays["cfr"], arrays["frequencies_hz"], arrays[_REQUIRED[5]]
+    if cfr.ndim != 3 or cfr.dtype.kind not in "cf":
+        raise InputError(f"{path}: cfr must be complex [n, elements, subcarriers], not {cfr.shape}")
+    arrays.setdefault("vehicle", np.full(len(cfr), DEFAULT_VEHICLE))
+    shapes = {name: cfr.shape[:1] for name in ("time", "anchor", "vehicle")}
+    shapes |= {"frequencies_hz": cfr.shape[2:], "element_positions_m": (cfr.shape[1], 3)}
+    for name, shape in shapes.items():
+        if arrays[name].shape != shape:
+            raise InputError(f"{path}: {name} has shape {arrays[name].shape}; cfr needs {shape}")
+    for name in ("time", *_REQUIRED[3:]):
+        values = arrays[name]
+        if values.dtype.kind not in "fiu" or not np.all(np.abs(values) < 10 * LATEST_SECONDS):
+            raise InputError(f"{path}: {name} must hold finite numbers, in seconds, Hz or metres")
+    if arrays["carrier_hz"].size != 1 or np.any(np.abs(arrays["time"]) >= LATEST_SECONDS):
+        raise InputError(f"{path}: carrier_hz must be one number, and time in seconds")
+    carrier = float(arrays["carrier_hz"].item())
+    frequencies, elements = frequencies.astype(float), elements.astype(float)
+    for row in np.argsort(arrays["time"], kind="stable"):
+        channel = Channel(_text(arrays["anchor"][row]), cfr[row], frequencies, carrier, elements)
+        # The shortest decimal that gives this float is what the other tables hold.
+        time = parse_time(repr(float(arrays["time"][row])))
+        yield time, _text(arrays["vehicle"][row]), channel
+
+
+def write_channels(path: Path, stamped: Sequence[Stamped]) -> None:
+    first = stamped[0][2]
+    for _, _, channel in stamped:
+        if not (
+            channel.carrier == first.carrier
+            and np.array_equal(channel.frequencies, first.frequencies)
+            and np.array_equal(channel.elements, first.elements)
+        ):
+            raise InputError("channels.npz holds one array geometry and band; this input has two")
+    np.savez(
+        path,
+        time=np.array([time / 10**12 for time, _, _ in stamped]),
+        vehicle=np.array([vehicle for _, vehicle, _ in stamped]),
+        anchor=np.array([channel.anchor for _, _, channel in stamped]),
+        cfr=np.array([channel.response for _, _, channel in stamped], dtype=np.complex64),
+        frequencies_hz=first.frequencies,
+        carrier_hz=first.carrier,
+        element_positions_m=first.elements,
+    )
+
+
+def _text(value: object) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -1,0 +1,115 @@
+"""Reads and writes a log folder."""
+
+import heapq
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.core.estimate import Truth
+from synloc_ros.core.geometry import Vector
+from synloc_ros.core.measurements import Channel, Epoch, Measurement, Radio
+from synloc_ros.core.site import Site
+from synloc_ros.formats.channels import Stamped, read_channels, write_channels
+from synloc_ros.formats.ordering import by_time
+from synloc_ros.formats.schema import DEFAULT_VEHICLE, TABLE_OF, TABLES, TRUTH_COLUMNS, Table
+from synloc_ros.formats.site_files import find_file, read_notes, read_site, write_site
+from synloc_ros.formats.table import Dialect, TableWriter, read_table
+
+# A float64 of Unix seconds is good to 0.24 us, so a channel this near a table's row shares its time.
+SAME_INSTANT = 500_000
+
+
+class LogFolder:
+    """`settings` are those stored with the recording; the user's override them."""
+
+    def __init__(
+        self, folder: Path, datum: Vector | None = None, dialect: Dialect | None = None
+    ) -> None:
+        if not folder.is_dir():
+            raise InputError(f"{folder}: no such log folder")
+        self.folder, self._dialect = folder, dialect
+        self.site = read_site(folder, datum, dialect)
+        self.settings: dict[str, Any] = read_notes(folder).get("settings", {})
+        self._tables = [(t, path) for t in TABLES if (path := find_file(folder, f"{t.name}.csv"))]
+        self._channels = find_file(folder, "channels.npz")
+        radio = [table for table in TABLES if issubclass(table.kind, Radio)]
+        if not self._channels and not any(table in radio for table, _ in self._tables):
+            names = ", ".join(f"{table.name}.csv" for table in radio)
+            raise InputError(f"{folder}: no radio measurements; expected {names} or channels.npz")
+
+    def epochs(self) -> Iterator[Epoch]:
+        """In time order. Every file is checked before the first epoch is returned."""
+        streams: list[Iterable[tuple[int, str, Any]]] = [self._rows(*item) for item in self._tables]
+        if self._channels:
+            streams.append(read_channels(self._channels))
+        return group_epochs(heapq.merge(*streams, key=itemgetter(0)))
+
+    def truth(self) -> Iterator[Truth]:
+        path = find_file(self.folder, "truth.csv")
+        return read_truth(path, self._dialect) if path else iter(())
+
+    def _rows(self, table: Table, path: Path) -> Iterator[tuple[int, str, Any]]:
+        rows = read_table(path, table.columns, self._dialect)
+        for _, line, values in by_time((row["time"], line, row) for line, row in rows):
+            try:
+                yield table.read(values)
+            except ValueError as error:
+                raise InputError(f"{path}, row {line}: {error}") from None
+
+
+def read_truth(path: Path, dialect: Dialect | None = None) -> Iterator[Truth]:
+    rows = read_table(path, TRUTH_COLUMNS, dialect)
+    for _, row in by_time((row["time"], row) for _, row in rows):
+        yield Truth(**{**row, "vehicle": row["vehicle"] or DEFAULT_VEHICLE})
+
+
+def group_epochs(stamped: Iterable[tuple[int, str, Measurement]]) -> Iterator[Epoch]:
+    """Gathers time-ordered measurements by instant and vehicle."""
+    now, exact = 0, False
+    pending: dict[str, list[Measurement]] = {}
+    for time, vehicle, measurement in stamped:
+        is_channel = isinstance(measurement, Channel)
+        near = time - now <= SAME_INSTANT and (is_channel or not exact)
+        if pending and time != now and not near:
+            yield from (Epoch(now, tuple(pending[name]), name) for name in sorted(pending))
+            pending = {}
+        if not pending or not is_channel:
+            now, exact = time, not is_channel
+        pending.setdefault(vehicle, []).append(measurement)
+    yield from (Epoch(now, tuple(pending[name]), name) for name in sorted(pending))
+
+
+class LogWriter:
+    """Creates each table when its first row arrives. Close it to finish the files."""
+
+    def __init__(self, folder: Path, site: Site, settings: dict[str, Any] | None = None) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_site(folder, site, settings)
+        self._folder = folder
+        self._writers: dict[str, TableWriter] = {}
+        self._channels: list[Stamped] = []
+
+    def write(self, epoch: Epoch) -> None:
+        for measurement in epoch.measurements:
+            if isinstance(measurement, Channel):
+                self._channels.append((epoch.time, epoch.vehicle, measurement))
+            elif table := TABLE_OF.get(type(measurement)):
+                row = table.row(epoch.time, epoch.vehicle, measurement)
+                self._writer(table.name, table.columns).write(row)
+
+    def write_truth(self, truth: Truth) -> None:
+        self._writer("truth", TRUTH_COLUMNS).write(asdict(truth))
+
+    def close(self) -> None:
+        for writer in self._writers.values():
+            writer.close()
+        if self._channels:
+            write_channels(self._folder / "channels.npz", self._channels)
+
+    def _writer(self, name: str, columns: list[Any]) -> TableWriter:
+        if name not in self._writers:
+            self._writers[name] = TableWriter(self._folder / f"{name}.csv", columns)
+        return self._writers[name]

@@ -1,0 +1,35 @@
+"""Output folders that appear whole or not at all."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from synloc_ros.core.errors import InputError
+
+
+@contextmanager
+def output_folder(path: Path, overwrite: bool = False) -> Iterator[Path]:
+    """A scratch folder whose content moves to `path` on success.
+
+    With `overwrite`, only entries of the same names are replaced; the user's others stay.
+    """
+    path = path.resolve()
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path}: is a file, not a folder")
+    if path.is_dir() and any(path.iterdir()) and not overwrite:
+        raise InputError(f"{path}: is not empty; choose another --out, or add --overwrite")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    beside = path if path.is_dir() else path.parent
+    with tempfile.TemporaryDirectory(prefix=".synloc-partial-", dir=beside) as scratch:
+        draft = Path(scratch) / "draft"
+        draft.mkdir()
+        yield draft
+        if not path.exists():
+            draft.rename(path)
+            return
+        for entry in draft.iterdir():
+            if (path / entry.name).is_dir():
+                shutil.move(path / entry.name, Path(scratch) / f"old-{entry.name}")
+            entry.replace(path / entry.name)

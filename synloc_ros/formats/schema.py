@@ -1,0 +1,176 @@
+"""The log folder's measurement tables: their columns, and each row's measurement."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+from synloc_ros.core.measurements import (
+    Angle,
+    Doppler,
+    Downlink,
+    Exchange,
+    Fix,
+    Imu,
+    LinkVerdict,
+    Range,
+    Uplink,
+    Wheels,
+)
+from synloc_ros.formats import cells
+from synloc_ros.formats.cells import Quantity
+from synloc_ros.formats.table import Column
+
+Values = dict[str, Any]
+DEFAULT_VEHICLE = "vehicle"
+TIME = Column("time", cells.INSTANT)
+VEHICLE = Column("vehicle", cells.NAME, required=False)
+_ANCHOR = Column("anchor", cells.NAME)
+
+
+def required(quantity: Quantity, *names: str) -> list[Column]:
+    return [Column(name, quantity) for name in names]
+
+
+def optional(quantity: Quantity, *names: str) -> list[Column]:
+    return [Column(name, quantity, required=False) for name in names]
+
+
+def _same(values: Values) -> Values:
+    return values
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns are the measurement's fields, unless `to_fields` and `to_cells` say otherwise."""
+
+    name: str
+    kind: type
+    own_columns: list[Column]
+    to_fields: Callable[[Values], Values] = _same
+    to_cells: Callable[[Values], Values] = _same
+
+    @property
+    def columns(self) -> list[Column]:
+        return [TIME, VEHICLE, *self.own_columns]
+
+    def read(self, values: Values) -> tuple[int, str, Any]:
+        """A row's time, vehicle and measurement."""
+        time, vehicle = values.pop("time"), values.pop("vehicle") or DEFAULT_VEHICLE
+        return time, vehicle, self.kind(**self.to_fields(values))
+
+    def row(self, time: int, vehicle: str, measurement: Any) -> Values:
+        own = {item.name: getattr(measurement, item.name) for item in fields(measurement)}
+        return {"time": time, "vehicle": vehicle, **self.to_cells(own)}
+
+
+def _exchange_fields(values: Values) -> Values:
+    values["vehicle_initiates"] = values.pop("initiator") == "vehicle"
+    return values
+
+
+def _exchange_cells(values: Values) -> Values:
+    return {**values, "initiator": "vehicle" if values["vehicle_initiates"] else "anchor"}
+
+
+_IMU_VECTORS = {"acceleration": ("ax", "ay", "az"), "angular_rate": ("wx", "wy", "wz")}
+
+
+def _imu_fields(values: Values) -> Values:
+    for name, axes in _IMU_VECTORS.items():
+        vector = tuple(values.pop(axis) for axis in axes)
+        if 0 < vector.count(None) < len(axes):
+            raise ValueError(f"{', '.join(axes)} must come together")
+        values[name] = None if None in vector else vector
+    if values["acceleration"] is None and values["angular_rate"] is None:
+        raise ValueError("neither ax, ay, az nor wx, wy, wz are given")
+    return values
+
+
+def _imu_cells(values: Values) -> Values:
+    for name, axes in _IMU_VECTORS.items():
+        values.update(zip(axes, values[name] or (), strict=False))
+    return values
+
+
+_DELAY = [_ANCHOR, *required(cells.INSTANT, "delay"), *optional(cells.DURATION, "sigma")]
+TABLES = (
+    Table(
+        "ranges",
+        Range,
+        [_ANCHOR, *required(cells.LENGTH, "range"), *optional(cells.LENGTH, "sigma")],
+    ),
+    Table(
+        "exchanges",
+        Exchange,
+        [
+            _ANCHOR,
+            *required(cells.INSTANT, "t1", "t2"),
+            *optional(cells.INSTANT, "t3", "t4"),
+            *required(cells.INSTANT, "t5", "t6"),
+            *optional(cells.DURATION, "sigma"),
+            *optional(cells.choice("anchor", "vehicle"), "initiator"),
+        ],
+        _exchange_fields,
+        _exchange_cells,
+    ),
+    Table("uplink", Uplink, _DELAY),
+    Table("downlink", Downlink, _DELAY),
+    Table(
+        "angles",
+        Angle,
+        [
+            _ANCHOR,
+            *required(cells.ANGLE, "azimuth"),
+            *optional(cells.ANGLE, "elevation", "azimuth_sigma", "elevation_sigma"),
+        ],
+    ),
+    Table(
+        "doppler",
+        Doppler,
+        [
+            _ANCHOR,
+            *required(cells.FREQUENCY, "shift", "carrier"),
+            *optional(cells.FREQUENCY, "sigma"),
+        ],
+    ),
+    Table("links", LinkVerdict, [_ANCHOR, *required(cells.NUMBER, "p_nlos")]),
+    Table(
+        "odometry",
+        Wheels,
+        [
+            *required(cells.SPEED, "speed"),
+            *optional(cells.TURN_RATE, "yaw_rate"),
+            *optional(cells.SPEED, "speed_sigma"),
+            *optional(cells.TURN_RATE, "yaw_rate_sigma"),
+        ],
+    ),
+    Table(
+        "imu",
+        Imu,
+        [
+            *optional(cells.FORCE, "ax", "ay", "az"),
+            *optional(cells.TURN_RATE, "wx", "wy", "wz"),
+            *optional(cells.FORCE, "acceleration_sigma"),
+            *optional(cells.TURN_RATE, "angular_rate_sigma"),
+        ],
+        _imu_fields,
+        _imu_cells,
+    ),
+    Table(
+        "gnss",
+        Fix,
+        [
+            *required(cells.DEGREES, "latitude", "longitude"),
+            *optional(cells.LENGTH, "altitude", "sigma", "altitude_sigma"),
+        ],
+    ),
+)
+TABLE_OF = {table.kind: table for table in TABLES}
+TRUTH_COLUMNS = [
+    TIME,
+    VEHICLE,
+    *required(cells.LENGTH, "x", "y"),
+    *optional(cells.LENGTH, "z"),
+    *optional(cells.ANGLE, "yaw"),
+    *optional(cells.INSTANT, "clock_offset"),
+]

@@ -1,0 +1,141 @@
+"""A site on disk: `anchors.csv`, and optionally `centreline.csv` and `log.yaml`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.core.geodesy import Datum
+from synloc_ros.core.geometry import Vector, as_vector
+from synloc_ros.core.site import Anchor, CentreLine, Site
+from synloc_ros.formats import cells
+from synloc_ros.formats.schema import Values, optional, required
+from synloc_ros.formats.table import Dialect, read_table, write_table
+from synloc_ros.formats.text import read_yaml
+
+FORMAT_VERSION = 1
+_XYZ, _GEODETIC = ("x", "y", "z"), ("latitude", "longitude", "altitude")
+_PLACE = [
+    *optional(cells.LENGTH, *_XYZ),
+    *optional(cells.DEGREES, "latitude", "longitude"),
+    *optional(cells.LENGTH, "altitude"),
+]
+_ANCHOR_DETAILS = [
+    *optional(cells.ANGLE, "roll", "pitch", "yaw"),
+    *optional(cells.choice("reference", "free"), "clock"),
+    *optional(cells.INTEGER, "cell"),
+]
+_NAME = required(cells.NAME, "anchor")
+_TOLERANCE = optional(cells.LENGTH, "tolerance")
+
+
+def find_file(folder: Path, name: str) -> Path | None:
+    """The folder's file of that name, in any letter case."""
+    matches = [path for path in folder.iterdir() if path.name.lower() == name]
+    if len(matches) > 1:
+        raise InputError(f"{folder}: both {matches[0].name} and {matches[1].name} exist")
+    return matches[0] if matches else None
+
+
+def read_notes(folder: Path) -> dict[str, Any]:
+    """`log.yaml`: the format's version, the datum, and settings that belong to the recording."""
+    path = find_file(folder, "log.yaml")
+    notes = read_yaml(path) if path else {}
+    version = notes.get("version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path}: format version {version!r}; this release reads {FORMAT_VERSION}")
+    if not isinstance(notes.get("settings", {}), dict):
+        raise InputError(f"{path}: `settings` must hold lines of `key: value`")
+    return notes
+
+
+def read_site(path: Path, datum: Vector | None = None, dialect: Dialect | None = None) -> Site:
+    """The site in a folder, or in an anchors file with its folder's other files."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    folder = path if path.is_dir() else path.parent
+    anchors_path = find_file(folder, "anchors.csv") if path.is_dir() else path
+    if anchors_path is None:
+        raise InputError(f"{folder}: anchors.csv is missing")
+    rows = list(read_table(anchors_path, [*_NAME, *_PLACE, *_ANCHOR_DETAILS], dialect))
+    origin = _datum(folder, datum or read_notes(folder).get("datum"), rows)
+    anchors = []
+    for line, row in rows:
+        try:
+            position = as_vector(_place(row, origin, needs_height=True))
+            orientation = as_vector(row[angle] or 0.0 for angle in ("roll", "pitch", "yaw"))
+            free = row["clock"] == "free"
+            anchors.append(Anchor(row["anchor"], position, orientation, free, row["cell"]))
+        except InputError as error:
+            raise InputError(f"{anchors_path}, row {line}: {error}") from None
+    centre_line = _read_centre_line(folder, origin, dialect)
+    try:
+        return Site(anchors, centre_line, origin)
+    except InputError as error:
+        raise InputError(f"{anchors_path}: {error}") from None
+
+
+def write_site(folder: Path, site: Site, settings: dict[str, Any] | None = None) -> None:
+    rows = (
+        {
+            "anchor": anchor.name,
+            **dict(zip((*_XYZ, "roll", "pitch", "yaw"), anchor.position + anchor.orientation)),
+            "clock": "free" if anchor.free_clock else "reference",
+            "cell": anchor.cell,
+        }
+        for anchor in site.anchors.values()
+    )
+    write_table(folder / "anchors.csv", [*_NAME, *_PLACE[:3], *_ANCHOR_DETAILS], rows)
+    if line := site.centre_line:
+        points = ({**dict(zip(_XYZ, point)), "tolerance": line.tolerance} for point in line.points)
+        write_table(folder / "centreline.csv", [*_PLACE[:3], *_TOLERANCE], points)
+    notes: dict[str, Any] = {"version": FORMAT_VERSION}
+    if site.datum:
+        notes["datum"] = [site.datum.latitude, site.datum.longitude, site.datum.altitude]
+    if settings:
+        notes["settings"] = {k: list(v) if isinstance(v, tuple) else v for k, v in settings.items()}
+    (folder / "log.yaml").write_text(yaml.safe_dump(notes, sort_keys=False), encoding="utf-8")
+
+
+def _datum(folder: Path, given: Any, rows: list[tuple[int, Values]]) -> Datum | None:
+    """The stated datum, or else the ellipsoid under the first anchor given in degrees."""
+    if given is None and rows and rows[0][1]["x"] is None:
+        first = rows[0][1]
+        if first["latitude"] is not None and first["longitude"] is not None:
+            given = first["latitude"], first["longitude"]
+    try:
+        return None if given is None else Datum(*map(float, given))
+    except (TypeError, ValueError):
+        raise InputError(f"{folder}: datum {given!r} is not latitude, longitude, altitude") from None
+
+
+def _place(row: Values, datum: Datum | None, needs_height: bool) -> tuple[float, ...]:
+    geodetic = row["x"] is None and row["latitude"] is not None
+    names = _GEODETIC if geodetic else _XYZ[: 2 + (needs_height or row["z"] is not None)]
+    for name in names:
+        if row[name] is None:
+            raise InputError(f"column {name} is missing or empty")
+    if not geodetic:
+        return tuple(row[name] for name in names)
+    if datum is None:
+        raise InputError("latitude and longitude need a datum")
+    return datum.to_map(row["latitude"], row["longitude"], row["altitude"])
+
+
+def _read_centre_line(
+    folder: Path, datum: Datum | None, dialect: Dialect | None
+) -> CentreLine | None:
+    path = find_file(folder, "centreline.csv")
+    if path is None:
+        return None
+    rows = [row for _, row in read_table(path, [*_PLACE, *_TOLERANCE], dialect)]
+    try:
+        points = [_place(row, datum, needs_height=False) for row in rows]
+        if len({len(point) for point in points}) != 1:
+            raise InputError("give at least two points, and z for all of them or for none")
+        tolerances = [row["tolerance"] for row in rows if row["tolerance"] is not None]
+        return CentreLine(np.array(points), max(tolerances, default=0.1))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

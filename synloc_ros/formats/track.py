@@ -1,0 +1,33 @@
+"""`track.csv`: one row for each vehicle and time."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from synloc_ros.core.estimate import TrackPoint
+from synloc_ros.formats import cells
+from synloc_ros.formats.cells import Quantity
+from synloc_ros.formats.ordering import by_time
+from synloc_ros.formats.schema import DEFAULT_VEHICLE, TIME, VEHICLE, optional, required
+from synloc_ros.formats.table import read_table
+
+# Short enough to read, and ten times finer than anything estimated.
+_METRES = Quantity(cells.LENGTH.parsers, "{:.5f}".format)
+_FIGURES = Quantity(cells.NUMBER.parsers, "{:.9g}".format)
+
+TRACK_COLUMNS = [
+    TIME,
+    VEHICLE,
+    *required(_METRES, "x", "y"),
+    *optional(_METRES, "z", "vx", "vy", "vz"),
+    *optional(_FIGURES, "yaw", "cov_xx", "cov_xy", "cov_yy", "cov_zz"),
+    *optional(cells.INSTANT, "clock_offset"),
+    *optional(_FIGURES, "clock_skew", "protection_level", "protection_along", "protection_across"),
+    *optional(_FIGURES, "clock_offset_sigma"),
+    *optional(cells.NAME, "status"),
+]
+
+
+def read_track(path: Path) -> Iterator[TrackPoint]:
+    rows = read_table(path, TRACK_COLUMNS)
+    for _, row in by_time((row["time"], row) for _, row in rows):
+        yield TrackPoint(**{**row, "vehicle": row["vehicle"] or DEFAULT_VEHICLE})

@@ -1,0 +1,62 @@
+"""Which front ends and which filter each `method` names. Heavy ones are imported on use."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from synloc_ros.baselines.train_ekf import TrainEkf
+from synloc_ros.core.boxes import Filter, FrontEnd
+from synloc_ros.core.errors import InputError
+from synloc_ros.core.measurements import Angle, Downlink, IqBurst
+from synloc_ros.core.settings import Settings, setting
+from synloc_ros.core.site import Site
+from synloc_ros.estimation.localiser import Localiser
+from synloc_ros.estimation.settings import FilterSettings
+from synloc_ros.radio.nr.receiver import Receiver, ReceiverSettings
+
+Values = Mapping[str, Any]
+FilterFactory = Callable[[str], Filter]
+
+TRAIN_PAPER = {"paper": (Angle, Downlink), "paper-aod": (Angle,), "paper-toa": (Downlink,)}
+METHODS = ("default", *TRAIN_PAPER)
+
+
+@dataclass(frozen=True)
+class MethodSettings(Settings):
+    method: str = setting("default", "Ours, or a published method.", choices=METHODS)
+
+
+@dataclass(frozen=True)
+class FrontEndKind:
+    """One kind of front end: the signal that it takes, its settings, and how to make one."""
+
+    signal: type
+    settings: type[Settings]
+    make: Callable[[Site, Values], FrontEnd]
+
+
+def _method(values: Values) -> str:
+    return MethodSettings.from_values(values).method
+
+
+def _receiver(site: Site, values: Values) -> FrontEnd:
+    settings = ReceiverSettings.from_values(values)
+    if _method(values) in TRAIN_PAPER:
+        from synloc_ros.baselines.train_receiver import PaperReceiver
+
+        return PaperReceiver(site, settings)
+    return Receiver(site, settings)
+
+
+FRONT_ENDS = {"receiver": FrontEndKind(IqBurst, ReceiverSettings, _receiver)}
+
+
+def filter_factory(site: Site, values: Values) -> FilterFactory:
+    """Makes a filter for each vehicle, given its name."""
+    method, settings = _method(values), FilterSettings.from_values(values)
+    if method == "default":
+        return partial(Localiser, site, settings)
+    if settings.platform == "train" and method in TRAIN_PAPER:
+        return partial(TrainEkf, site, settings, kinds=TRAIN_PAPER[method])
+    raise InputError(f"method {method!r} is not published for the platform {settings.platform!r}")

@@ -1,0 +1,75 @@
+"""Chains the front ends and the filters in one process."""
+
+from collections.abc import Collection
+from dataclasses import asdict
+from typing import Any
+
+from synloc_ros.core.boxes import Counts, Filter, FrontEnd
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.estimate import Estimate, Outcome
+from synloc_ros.core.measurements import Epoch, Measurement, Signal, kind_of
+from synloc_ros.core.settings import Settings
+from synloc_ros.core.site import Site
+from synloc_ros.estimation.intake import admit
+from synloc_ros.estimation.settings import FilterSettings
+from synloc_ros.methods import FRONT_ENDS, MethodSettings, Values, filter_factory
+
+SETTINGS: tuple[type[Settings], ...] = (
+    MethodSettings,
+    FilterSettings,
+    *(kind.settings for kind in FRONT_ENDS.values()),
+)
+
+
+class FrontEnds:
+    """Replaces each signal in an epoch with what the named front ends measure from it."""
+
+    def __init__(
+        self, site: Site, values: Values, counts: Counts, names: Collection[str] = FRONT_ENDS
+    ) -> None:
+        self._site, self._values, self._counts, self._names = site, values, counts, names
+        self._made: dict[tuple[str, str], FrontEnd] = {}
+
+    def measure(self, epoch: Epoch) -> Epoch:
+        measurements: list[Measurement] = []
+        for item in epoch.measurements:
+            if not isinstance(item, Signal):
+                measurements.append(item)
+                continue
+            try:
+                for name in self._names:
+                    if isinstance(item, FRONT_ENDS[name].signal):
+                        measurements += self._front_end(name, epoch.vehicle).measure(epoch.time, item)
+            except BadMeasurementError as reason:
+                self._counts.reject(kind_of(item), str(reason))
+            else:
+                self._counts.used[kind_of(item)] += 1
+        return Epoch(epoch.time, tuple(measurements), epoch.vehicle)
+
+    def _front_end(self, name: str, vehicle: str) -> FrontEnd:
+        if (name, vehicle) not in self._made:
+            self._made[name, vehicle] = FRONT_ENDS[name].make(self._site, self._values)
+        return self._made[name, vehicle]
+
+
+class Pipeline:
+    """Takes every vehicle's epochs in time order, and gives each one's estimate."""
+
+    def __init__(self, site: Site, values: Values) -> None:
+        self.site, self.counts = site, Counts()
+        self.settings: dict[str, Any] = {}
+        for kind in SETTINGS:
+            self.settings |= asdict(kind.from_values(values))
+        self.filters: dict[str, Filter] = {}
+        self._filter_settings = FilterSettings.from_values(values)
+        self._front_ends = FrontEnds(site, values, self.counts)
+        self._make_filter = filter_factory(site, values)
+
+    def step(self, epoch: Epoch) -> tuple[Estimate | None, list[Outcome]]:
+        epoch = admit(self._front_ends.measure(epoch), self.site, self._filter_settings, self.counts)
+        if epoch.vehicle not in self.filters:
+            self.filters[epoch.vehicle] = self._make_filter(epoch.vehicle)
+        follower = self.filters[epoch.vehicle]
+        outcomes = follower.step(epoch) if epoch.measurements else []
+        self.counts.add(outcomes)
+        return follower.estimate(epoch.time), outcomes

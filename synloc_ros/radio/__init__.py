@@ -1,0 +1,1 @@
+"""Signals, antenna arrays and the front ends that turn them into measurements."""

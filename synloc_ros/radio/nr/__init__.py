@@ -1,0 +1,1 @@
+"""5G NR synchronisation signals, and the receiver built on them."""

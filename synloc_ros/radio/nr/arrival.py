@@ -1,0 +1,164 @@
+"""Time of arrival and carrier offset of one cell's blocks, each with its variance.
+
+A block's response is a (direct path + diffuse echoes) + noise. The echoes all come later than the
+direct path, so generalised least squares against their covariance resolves the first path far
+below one sample. Blocks are averaged first; how much echo survives that tells how far fading has
+been averaged out, and so how far to trust the result.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.core.time import LIGHT_SPEED
+from synloc_ros.radio.nr.ofdm import BLOCK_BINS, FFT, SYMBOL, phasor, power
+from synloc_ros.radio.nr.sequences import SYNC, known_symbols, pbch_masks
+
+ECHO_SPREAD = 2.5  # samples: the mean excess delay assumed of the echoes
+ECHO_RANK = 24
+ECHO_POWERS = np.logspace(-4.5, 0.5, 21)
+TYPICAL_ECHO = 0.05
+SYNC_PILOTS, DMRS_PILOTS = 127, 60
+USABLE_SNR, NEEDED_SNR = 30.0, 100.0  # of a block after correlation; of the best one
+SLOW_FADING = 2.0 / LIGHT_SPEED  # Doppler error that blocks share, over the carrier
+DMRS_AGREEMENT = 0.5
+_SEARCH = np.arange(-3.5, 3.6, 0.25)
+_SEARCH_RAMPS = phasor(np.outer(BLOCK_BINS, _SEARCH) / FFT)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """`delay` is in samples after the demodulation timing and `offset` in cycles a sample.
+    `amplitudes` is each block's direct-path magnitude, and `noise` that estimate's variance."""
+
+    delay: float
+    delay_variance: float
+    offset: float
+    offset_variance: float
+    amplitudes: Array
+    noise: Array
+
+
+class _Basis(NamedTuple):
+    used: Array  # subcarriers that hold a pilot in some symbol
+    counts: Array  # how many each holds
+    vectors: Array  # eigenvectors of the whitened echo covariance [used, rank]
+    values: Array
+    paths: Array  # a path at zero delay and its derivative, whitened [used, 2]
+
+
+@cache
+def _basis(shift: int) -> _Basis:
+    counts = pbch_masks(shift)[0].sum(axis=0)
+    counts[SYNC] += 2
+    used = np.flatnonzero(counts)
+    root, cycles = np.sqrt(counts[used]), BLOCK_BINS[used] / FFT
+    apart = cycles[:, None] - cycles
+    covariance = np.outer(root, root) / (1 + 2j * np.pi * apart * ECHO_SPREAD)
+    values, vectors = np.linalg.eigh(covariance)
+    paths = np.column_stack([root, -2j * np.pi * cycles * root])
+    return _Basis(used, counts[used], vectors[:, -ECHO_RANK:], values[-ECHO_RANK:], paths)
+
+
+def measure_arrival(
+    grids: Array, cell: int, indices: Array, times: Array, offset: float, carrier: float
+) -> Arrival | None:
+    """From blocks [n, 4, 240] demodulated at `offset`, with block `indices`, at sample `times`.
+
+    `carrier` is in cycles a sample. Motion and the oscillator stretch time exactly as they shift
+    the carrier, so the delay is carried back to sample zero at the rate -offset / carrier.
+    None if no block is strong enough or the DM-RS is not this cell's.
+    """
+    basis = _basis(cell % 4)
+    pilots = grids * known_symbols(cell).conj()[indices % 8]
+    pilots *= phasor(np.outer(times * (-offset / carrier), BLOCK_BINS / FFT))[:, None]
+    delay = float(_SEARCH[power(pilots.sum(axis=1) @ _SEARCH_RAMPS).sum(axis=0).argmax()])
+    pilots *= phasor(BLOCK_BINS * (delay / FFT))
+
+    # Each pair of symbols shares its subcarriers, so echoes cannot fake a phase step between them.
+    sync, dmrs = pilots[:, 0::2, SYNC].sum(axis=2), pilots[:, 1::2].sum(axis=2)
+    steps = sync[:, 1] * sync[:, 0].conj() / SYNC_PILOTS + dmrs[:, 1] * dmrs[:, 0].conj() / DMRS_PILOTS
+    rough = float(np.angle(steps.sum())) / 2
+    pilots *= phasor(-rough / (2 * np.pi) * np.arange(4))[:, None]
+    responses = pilots.sum(axis=1)[:, basis.used] / np.sqrt(basis.counts).astype(np.float32)
+
+    total = basis.counts.sum()
+    amplitudes = responses @ basis.paths[:, 0].real / total
+    echoes = responses @ basis.vectors.conj()
+    outside = np.maximum(power(responses).sum(axis=1) - power(echoes).sum(axis=1), 0)
+    noise = outside / (len(basis.used) - ECHO_RANK) + 1e-6 * power(amplitudes) + 1e-30
+    snr = np.where(_dmrs_agrees(sync, dmrs, rough), power(amplitudes) * total / noise, 0.0)
+    usable = snr > USABLE_SNR
+    if snr.max() < NEEDED_SNR or (power(amplitudes) * usable).max() < 0.25 * power(amplitudes).max():
+        return None
+
+    relative_noise = noise[usable] / power(amplitudes[usable])
+    weights = 1 / (TYPICAL_ECHO + relative_noise / 30)
+    weights /= weights.sum()
+    normalised = responses[usable] / amplitudes[usable, None]
+    step, variance, left = _first_path(weights @ normalised, weights**2 @ relative_noise, basis)
+
+    # Echo power in single blocks, against what is left in their mean: the independent fades.
+    single = weights @ (power(normalised @ basis.vectors.conj()).sum(axis=1) - ECHO_RANK * relative_noise)
+    fades = np.clip((single - total) / max(left, 1e-9), 1.0, 1 / (weights @ weights))
+    slope, slope_variance = _mean_slope(steps[usable], relative_noise, fades)
+    per_sample = 1 / (2 * np.pi * SYMBOL)
+    return Arrival(
+        delay + step + slope * per_sample / carrier * float(weights @ times[usable]),
+        variance,
+        offset + slope * per_sample,
+        slope_variance * per_sample**2 + (SLOW_FADING * carrier) ** 2 / fades,
+        np.abs(amplitudes),
+        noise / total / 2,
+    )
+
+
+def _mean_slope(steps: Array, relative_noise: Array, fades: float) -> tuple[float, float]:
+    """Radians a symbol, from each block's phase step over two symbols.
+
+    Phase is trusted within a block only: beams need not be coherent with one another.
+    """
+    slopes = np.angle(steps) / 2
+    noise = relative_noise / (4 * (SYNC_PILOTS + DMRS_PILOTS))
+    weights = 1 / (noise + np.min(noise))
+    for _ in range(3):
+        mean = np.average(slopes, weights=weights)
+        fading = max(np.average((slopes - mean) ** 2 - noise, weights=weights**2), 0.0)
+        weights = 1 / (noise + fading)
+    weights /= weights.sum()
+    return float(weights @ slopes), float(weights**2 @ noise + fading / max(fades - 1, 0.5))
+
+
+def _dmrs_agrees(sync: Array, dmrs: Array, turn: float) -> Array:
+    """The DM-RS sums to nothing with the wrong cell or block index, and lies in antiphase if the
+    carrier offset is a whole ambiguity off."""
+    back = np.exp(-1j * turn * np.arange(4))
+    gain, check = sync @ back[0::2] / SYNC_PILOTS, dmrs @ back[1::2] / DMRS_PILOTS
+    return (check * gain.conj()).real > DMRS_AGREEMENT * power(gain)
+
+
+def _first_path(response: Array, noise: float, basis: _Basis) -> tuple[float, float, float]:
+    """Delay of the direct path, its variance, and the echo energy that the response holds."""
+    cycles, delay = BLOCK_BINS[basis.used] / FFT, 0.0
+    for _ in range(3):
+        columns = np.column_stack([basis.paths, response * np.exp(2j * np.pi * cycles * delay)])
+        inside = basis.vectors.conj().T @ columns
+        outside = columns.conj().T @ columns - inside.conj().T @ inside
+        variances = ECHO_POWERS[:, None] * basis.values + noise
+        gram = (inside.conj().T / variances[:, None]) @ inside + outside / noise
+        covariance = np.linalg.inv(gram[:, :2, :2])
+        fit = (covariance @ gram[:, :2, 2:])[:, :, 0]
+        # Restricted likelihood of each echo power; the derivative's imaginary part is residual.
+        step = fit[:, 1] / fit[:, 0]
+        misfit = (gram[:, 2, 2] - (gram[:, 2, :2] * fit).sum(axis=1)).real
+        spread = covariance[:, 1, 1].real / power(fit[:, 0])
+        cost = misfit + np.log(variances).sum(axis=1) - np.log(np.linalg.det(covariance).real)
+        cost += step.imag**2 / spread + 0.5 * np.log(spread)
+        chance = np.exp(cost.min() - cost)
+        chance /= chance.sum()
+        delay += float(np.clip(chance @ step.real, -1, 1))
+    energy = power(response @ basis.vectors.conj()).sum() - basis.counts.sum() - ECHO_RANK * noise
+    return delay, float(chance @ spread / 2), float(energy)

@@ -1,0 +1,70 @@
+"""Finding and demodulating SS blocks in samples at 256 times the subcarrier spacing."""
+
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.radio.nr.ofdm import BLOCK_BINS, FFT, phasor, power
+from synloc_ros.radio.nr.sequences import SYNC, pss, sss_bank
+
+BACK_OFF = 4  # samples of the cyclic prefix kept ahead of the first path
+_NEIGHBOURS = (np.abs(np.subtract.outer(range(127), range(127))) <= 5).astype(np.complex64)
+SSS_THRESHOLD = 0.16  # of the correlation coefficient squared; noise gives 1 / 127
+
+
+@cache
+def pss_waveform(sector: int) -> Array:
+    """The PSS symbol without its prefix, at unit energy."""
+    spectrum = np.zeros(FFT, dtype=np.complex64)
+    spectrum[BLOCK_BINS[SYNC]] = pss(sector) / np.sqrt(127)
+    return fft.ifft(spectrum, norm="ortho")
+
+
+def pss_match(windows: Array, offset: float = 0.0) -> tuple[Array, Array]:
+    """Correlate windows [n, length] with each PSS, shifted by `offset` cycles a sample.
+
+    Returns squared correlations [3, n, lags] and the in-band energy under each [n, lags]. Lags
+    step by two samples, since the PSS fills only half the band.
+    """
+    size = 2 * fft.next_fast_len(windows.shape[1] // 2 + 1)
+    bins = fft.fftfreq(size // 2, 2 / size).astype(int)
+    spectrum = fft.fft(windows, size)[:, bins + round(offset * size)]
+    replicas = fft.fft(np.array([pss_waveform(sector) for sector in range(3)]), size)[:, bins]
+    lags = (windows.shape[1] - FFT) // 2 + 1
+    matches = power(fft.ifft(spectrum * replicas.conj()[:, None], overwrite_x=True)[..., :lags])
+    running = np.zeros((len(windows), size // 2 + 1))
+    np.cumsum(power(fft.ifft(spectrum)), axis=1, out=running[:, 1:])
+    energy = 2 * (running[:, FFT // 2 : FFT // 2 + lags] - running[:, :lags])
+    return matches, (energy + 1e-9 * energy.max() + 1e-30).astype(np.float32)
+
+
+def coarse_offset(samples: Array, starts: Array, sector: int, guess: float) -> float:
+    """The carrier offset in cycles a sample, from the phase between the two halves of each PSS."""
+    steps = np.arange(FFT)
+    matched = samples[starts[:, None] + steps] * (pss_waveform(sector) * phasor(guess * steps)).conj()
+    first, second = matched[:, : FFT // 2].sum(axis=1), matched[:, FFT // 2 :].sum(axis=1)
+    return guess + float(np.angle(np.vdot(first, second))) / (np.pi * FFT)
+
+
+def demodulate(samples: Array, starts: Array, offset: float) -> Array:
+    """The block's subcarriers [..., 240] of symbols whose bodies begin at `starts`."""
+    first, steps = starts - BACK_OFF, np.arange(FFT)
+    bodies = np.lib.stride_tricks.sliding_window_view(samples, FFT)[first] * phasor(-offset * steps)
+    spectrum = fft.fft(bodies, norm="ortho", overwrite_x=True)[..., BLOCK_BINS]
+    return spectrum * phasor(BLOCK_BINS * (BACK_OFF / FFT)) * phasor(-offset * first)[..., None]
+
+
+def identify(grids: Array, sector: int) -> int | None:
+    """The cell whose SSS the blocks [n, 4, 240] carry, using their PSS as the channel."""
+    channel = grids[:, 0, SYNC] * pss(sector)
+    smooth = channel @ _NEIGHBOURS
+    equalised = grids[:, 2, SYNC] * np.conj(smooth)
+    bank = sss_bank(sector)
+    scores = power(equalised @ bank.T) / (127 * power(equalised).sum(axis=1, keepdims=True) + 1e-30)
+    # Averaging blocks quietens the noise, but not another cell's SSS, which repeats with them.
+    mean = scores.mean(axis=0)
+    group = int(mean.argmax())
+    threshold = SSS_THRESHOLD if len(grids) == 1 else SSS_THRESHOLD / 2
+    return 3 * group + sector if mean[group] > threshold else None

@@ -1,0 +1,42 @@
+"""Angle of departure, from how strongly each swept beam arrives."""
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.radio.nr.network import NetworkSettings
+
+PATTERN_ERROR = 0.02  # of the strongest beam: no real array has the nulls of its model
+FADING = np.array([0.02, 0.05, 0.1, 0.17, 0.3])[:, None, None]
+NEIGHBOURS = 7
+STEP = np.radians(0.04)
+
+
+class BeamFit:
+    """amplitude_b = scale * pattern_b(azimuth) * (1 + fading) + noise, over a grid of azimuths."""
+
+    def __init__(self, network: NetworkSettings) -> None:
+        self._beams = network.beam_azimuths
+        self._grid = np.arange(-np.radians(100), np.radians(100), STEP)
+        self._patterns = network.amplitude(self._grid[:, None], self._beams).astype(np.float32)
+        self._span = 1.2 * max(abs(self._beams[1] - self._beams[0]), 1.4 / network.head_elements)
+
+    def azimuth(self, amplitudes: Array, noise: Array) -> tuple[float, float]:
+        """Posterior mean and variance, with the scale fitted and the fading's depth summed out."""
+        strongest = int(np.argmax(amplitudes - 4 * np.sqrt(noise)))
+        beams = slice(max(strongest - NEIGHBOURS, 0), strongest + NEIGHBOURS + 1)
+        near = slice(*np.searchsorted(self._grid, self._beams[strongest] + self._span * np.array([-1, 1])))
+        pattern = self._patterns[near, beams]
+        measured = (amplitudes[beams] / amplitudes[strongest]).astype(np.float32)
+        floor = (noise[beams] / amplitudes[strongest] ** 2 + PATTERN_ERROR**2).astype(np.float32)
+
+        scale = (pattern @ measured / (pattern * pattern).sum(axis=1))[:, None]
+        weights = pattern / (floor + (FADING * scale * pattern) ** 2)
+        scale = (weights @ measured / (weights * pattern).sum(axis=2))[..., None]
+        expected = scale * pattern
+        variance = floor + (FADING * expected) ** 2
+        lifted = np.sqrt(expected**2 + noise[beams] / amplitudes[strongest] ** 2)  # Rice's mean
+        cost = 0.5 * ((measured - lifted) ** 2 / variance + np.log(variance)).sum(axis=2)
+        chance = np.exp(cost.min() - cost).sum(axis=0)
+        chance /= chance.sum()
+        mean = float(chance @ self._grid[near])
+        return mean, float(chance @ (self._grid[near] - mean) ** 2 + STEP**2 / 12)

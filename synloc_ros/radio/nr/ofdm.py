@@ -1,0 +1,50 @@
+"""CP-OFDM timing (TS 38.211, clause 5.3.1) at 256 samples a symbol, which holds one SS block."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.core.time import SECOND
+
+FFT, PREFIX = 256, 18
+SYMBOL = FFT + PREFIX
+HALF_FRAME = SECOND // 200
+BLOCK_BINS = np.arange(-120, 120)  # subcarrier 120 of a block is its reference frequency
+
+# First symbols of the 64 blocks of pattern case E (TS 38.213, clause 4.1).
+CASE_E = np.add.outer(56 * np.array([0, 1, 2, 3, 5, 6, 7, 8]), [8, 12, 16, 20, 32, 36, 40, 44]).ravel()
+
+
+@dataclass(frozen=True)
+class Numerology:
+    spacing: float
+
+    @property
+    def sample_rate(self) -> float:
+        return FFT * self.spacing
+
+    def body_start(self, symbol: Array) -> Array:
+        """The sample, from the half frame's start, at which each symbol's cyclic prefix ends.
+
+        The first symbol of every half millisecond has a prefix longer by 16 / 30.72 MHz.
+        """
+        scale = round(self.spacing / 15e3)
+        return symbol * SYMBOL + PREFIX + 2 * scale * (symbol // (7 * scale) + 1)
+
+    def carrier_phase(self, symbol: Array, carrier: float) -> Array:
+        """The factor that up-conversion (clause 5.4) leaves on each symbol."""
+        in_subframe = self.body_start(symbol % (14 * round(self.spacing / 15e3)))
+        return phasor(-carrier / self.sample_rate * in_subframe)
+
+
+def phasor(turns: Array) -> Array:
+    """exp(2 pi j turns) in single precision, several times faster than `np.exp`."""
+    angle = (turns - np.rint(turns)).astype(np.float32, copy=False) * np.float32(2 * np.pi)
+    result = np.empty(angle.shape, dtype=np.complex64)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result
+
+
+def power(values: Array) -> Array:
+    return values.real * values.real + values.imag * values.imag

@@ -1,0 +1,73 @@
+"""The built-in scenarios, each described once for the command line and for ROS."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.formats.text import read_settings
+
+if TYPE_CHECKING:
+    from synloc_ros.simulation.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Description:
+    """`known` is what a real installation would know of itself, and so what the estimators are
+    told. `for_paper` is the set-up that the published method assumes."""
+
+    simulator: str
+    front_ends: tuple[str, ...]
+    namespace: str
+    known: Mapping[str, Any]
+    published: Mapping[str, float]
+    for_paper: Mapping[str, Any] = field(default_factory=dict)
+
+    def simulator_class(self) -> "type[Scenario]":
+        module, name = self.simulator.split(":")
+        return getattr(import_module(f"synloc_ros.simulation.{module}"), name)
+
+    def values(self, chosen: Mapping[str, Any]) -> dict[str, Any]:
+        """The user's settings over the scenario's."""
+        is_paper = str(chosen.get("method", "")).startswith("paper")
+        return {**self.known, **(self.for_paper if is_paper else {}), **chosen}
+
+    def simulate(self, values: Mapping[str, Any]) -> "Scenario":
+        simulator = self.simulator_class()
+        return simulator(simulator.Settings.from_values(values))
+
+
+SCENARIOS = {
+    "hst": Description(
+        "train:Train",
+        ("receiver",),
+        "train",
+        known={"platform": "train", "height": 4.0},
+        published={"horizontal_mean_m": 0.66, "horizontal_p95_m": 1.7, "horizontal_p99_m": 2.3},
+        for_paper={"clock": "perfect", "track_map": False},
+    ),
+}
+
+
+def config_folder() -> Path:
+    """The shipped settings: inside the package once installed, beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / "config" if (package / "config").is_dir() else package.parent / "config"
+
+
+def resolve(scenario: str) -> tuple[str, dict[str, Any]]:
+    """A built-in scenario's name and settings, from that name or from a YAML file that gives it."""
+    if scenario in SCENARIOS:
+        return scenario, {}
+    shipped = config_folder() / "scenarios" / f"{scenario}.yaml"
+    path = Path(scenario) if Path(scenario).is_file() else shipped
+    if not path.is_file():
+        names = [*SCENARIOS, *sorted(file.stem for file in shipped.parent.glob("*.yaml"))]
+        raise InputError(f"{scenario}: neither a file nor one of {', '.join(names)}")
+    values = read_settings(path)
+    name = values.pop("scenario", None)
+    if not isinstance(name, str) or name not in SCENARIOS:
+        raise InputError(f"{path}: `scenario` must be one of {', '.join(SCENARIOS)}")
+    return name, values

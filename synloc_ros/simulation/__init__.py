@@ -1,0 +1,1 @@
+"""Simulated vehicles, clocks, channels and waveforms. No estimator may import this."""

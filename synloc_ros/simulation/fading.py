@@ -1,0 +1,68 @@
+"""Propagation along a railway, from 3GPP TR 38.901: path loss, shadowing and TDL-D fading."""
+
+import math
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.radio.nr.ofdm import phasor
+
+# Table 7.7.2-4: delay over the delay spread, and power in dB, of the Rayleigh taps.
+TDL_D = np.array(
+    [
+        (0.0, -13.5),
+        (0.035, -18.8),
+        (0.612, -21.0),
+        (1.363, -22.8),
+        (1.405, -17.9),
+        (1.804, -20.1),
+        (2.596, -21.9),
+        (1.775, -22.9),
+        (4.042, -27.8),
+        (7.937, -23.6),
+        (9.424, -24.8),
+        (9.708, -30.0),
+        (12.525, -27.7),
+    ]
+)
+TDL_D_DIRECT = -0.2
+SHADOW_SIGMA, SHADOW_LENGTH = 4.0, 10.0  # dB and m, UMi with line of sight
+SINUSOIDS = 16
+
+
+def umi_clear_path_loss(distance: float, carrier: float) -> float:
+    """Table 7.4.1-1 before the break point, in dB."""
+    return 32.4 + 21 * math.log10(distance) + 20 * math.log10(carrier / 1e9)
+
+
+def correlated(rng: np.random.Generator, count: int, steps_per_length: float) -> Array:
+    """A unit Gaussian sequence whose autocorrelation is exp(-steps / steps_per_length)."""
+    fade = math.exp(-1 / steps_per_length)
+    values = rng.standard_normal(count)
+    for i in range(1, count):
+        values[i] = fade * values[i - 1] + math.sqrt(1 - fade**2) * values[i]
+    return values
+
+
+class TrackChannel:
+    """One head's channel to one panel as a function of the train's place, not of time: a train at
+    rest sees it frozen. Each Rayleigh tap is a sum of plane waves, which gives Jakes' spectrum."""
+
+    def __init__(self, rng: np.random.Generator, wavelength: float) -> None:
+        powers = 10 ** (TDL_D[:, 1] / 10)
+        total = powers.sum() + 10 ** (TDL_D_DIRECT / 10)
+        self._direct = math.sqrt(10 ** (TDL_D_DIRECT / 10) / total)
+        self._amplitudes = np.sqrt(powers / total / SINUSOIDS).astype(np.float32)
+        shape = (len(TDL_D), SINUSOIDS)
+        angles = np.pi * (np.arange(SINUSOIDS) + rng.random(shape)) / SINUSOIDS
+        self._cycles_per_metre = np.cos(angles) / wavelength
+        self._phases = rng.random(shape)
+
+    def taps(self, arc: float, moved: Array, direct_turns: Array) -> Array:
+        """Tap gains [n, 13] at `moved` metres past `arc`, with the direct path's phase taken out."""
+        start = (self._cycles_per_metre * arc + self._phases) % 1
+        turns = np.multiply.outer(moved.astype(np.float32), self._cycles_per_metre.astype(np.float32))
+        waves = phasor(turns + start.astype(np.float32)) @ np.ones(SINUSOIDS, dtype=np.complex64)
+        taps = waves * self._amplitudes * phasor(-direct_turns)[:, None]
+        taps[:, 0] += self._direct
+        return taps

@@ -1,0 +1,104 @@
+"""What all scenarios share: their clock, their vehicles' own sensors, and their truth."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from synloc_ros.core.estimate import Truth
+from synloc_ros.core.geodesy import Datum
+from synloc_ros.core.geometry import as_vector, wrap
+from synloc_ros.core.measurements import Epoch, Measurement
+from synloc_ros.core.settings import Settings, setting
+from synloc_ros.core.site import Site
+from synloc_ros.core.time import SECOND, from_seconds, to_seconds
+from synloc_ros.simulation.clock import Oscillator
+from synloc_ros.simulation.motion import Drive, State
+from synloc_ros.simulation.sensors import Sensors
+
+START = 1_790_000_000 * SECOND
+DATUM = Datum(61.45, 23.86, 120.0)
+IMU_PERIOD, WHEEL_PERIOD, GNSS_PERIOD = SECOND // 100, SECOND // 10, SECOND
+
+
+@dataclass(frozen=True)
+class ScenarioSettings(Settings):
+    seed: int = setting(0, "Seeds every random draw of the simulator.", 0, 2**53)
+    duration: float = setting(0.0, "Seconds to simulate; 0 for the whole route.", 0, 1e6)
+    start: float = setting(0.0, "Seconds into the route at which to begin.", 0, 1e6)
+    wheels: bool = setting(False, "Simulate 10 Hz wheel speed and yaw rate.")
+    imu: bool = setting(False, "Simulate a 100 Hz IMU.")
+    gnss: bool = setting(False, "Simulate 1 Hz GNSS fixes.")
+    outage: tuple[float, float] = setting((0.0, 0.0), "No radio or GNSS from, until; s.", 0, 1e6)
+
+
+@dataclass
+class Vehicle:
+    name: str
+    drive: Drive
+    sensors: Sensors
+    clock: Oscillator | None = None
+
+
+class Scenario(ABC):
+    """A subclass lays out the site and the vehicles, and makes their radio measurements."""
+
+    Settings: ClassVar[type[ScenarioSettings]]
+    radio_period = SECOND // 10
+    site: Site
+    vehicles: list[Vehicle]
+    length: float  # seconds in the whole route
+
+    def __init__(self, settings: ScenarioSettings) -> None:
+        self._common = settings
+        self._seeds = np.random.SeedSequence(settings.seed)
+
+    def generator(self) -> np.random.Generator:
+        """An independent stream, so that switching one part on does not change another's draws."""
+        return np.random.default_rng(self._seeds.spawn(1)[0])
+
+    @abstractmethod
+    def radio(self, time: int, vehicle: Vehicle, state: State) -> list[Measurement]: ...
+
+    def sees_sky(self, time: int, state: State) -> bool:
+        begins, ends = self._common.outage
+        return not begins <= to_seconds(time - START) < ends
+
+    @property
+    def duration(self) -> float:
+        remaining = max(self.length - self._common.start, 0.0)
+        return min(self._common.duration or remaining, remaining)
+
+    def run(self) -> Iterator[tuple[Epoch, Truth]]:
+        """Every vehicle's epochs in time order, each with the truth at that instant."""
+        common = self._common
+        periods = [self.radio_period, *[WHEEL_PERIOD] * common.wheels, *[IMU_PERIOD] * common.imu]
+        periods += [GNSS_PERIOD] * common.gnss
+        elapsed = from_seconds(common.start) // GNSS_PERIOD * GNSS_PERIOD
+        end = elapsed + from_seconds(self.duration)
+        while elapsed <= end:
+            for vehicle in self.vehicles:
+                yield self._step(elapsed, vehicle)
+            elapsed = min((elapsed // period + 1) * period for period in periods)
+
+    def _step(self, elapsed: int, vehicle: Vehicle) -> tuple[Epoch, Truth]:
+        common, time = self._common, START + elapsed
+        state = vehicle.drive.at(to_seconds(elapsed))
+        measurements: list[Measurement] = []
+        if vehicle.clock and elapsed % self.radio_period == 0:
+            vehicle.clock.advance(to_seconds(elapsed))
+        if elapsed % self.radio_period == 0:
+            measurements += self.radio(time, vehicle, state)
+        if common.wheels and elapsed % WHEEL_PERIOD == 0:
+            measurements.append(vehicle.sensors.wheels(state))
+        if common.imu and elapsed % IMU_PERIOD == 0:
+            measurements.append(vehicle.sensors.imu(state, to_seconds(IMU_PERIOD)))
+        if common.gnss and elapsed % GNSS_PERIOD == 0 and self.sees_sky(time, state):
+            measurements.append(vehicle.sensors.fix(state, DATUM, to_seconds(GNSS_PERIOD)))
+        since_radio = to_seconds(elapsed % self.radio_period)
+        offset = vehicle.clock.offset_after(since_radio) if vehicle.clock else None
+        x, y, z = as_vector(state.position)
+        truth = Truth(time, vehicle.name, x, y, z, wrap(state.yaw), offset, as_vector(state.velocity))
+        return Epoch(time, tuple(measurements), vehicle.name), truth
