@@ -13,10 +13,13 @@ def trial(scenario: str, chosen: Mapping[str, Any]) -> Score:
     name, stored = resolve(scenario)
     values = SCENARIOS[name].values({**stored, **chosen})
     simulation = SCENARIOS[name].simulate(values)
-    pipeline, score = Pipeline(simulation.site, values), Score(ScoreSettings.from_values(values).settle)
+    pipeline, score = (
+        Pipeline(simulation.site, values),
+        Score(ScoreSettings.from_values(values).settle),
+    )
     for epoch, truth in simulation.run():
         estimate, _ = pipeline.step(epoch)
-        score.add(estimate and TrackPoint.of(estimate), truth)
+        score.add(TrackPoint.of(estimate) if estimate else None, truth)
     return score
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from synloc_ros.core.boxes import Counts, Filter, FrontEnd
 from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.estimate import Estimate, Outcome
-from synloc_ros.core.measurements import Epoch, Measurement, Signal, kind_of
+from synloc_ros.core.measurements import Epoch, Measurement, kind_of
 from synloc_ros.core.settings import Settings
 from synloc_ros.core.site import Site
 from synloc_ros.estimation.intake import admit
@@ -33,18 +33,23 @@ class FrontEnds:
     def measure(self, epoch: Epoch) -> Epoch:
         measurements: list[Measurement] = []
         for item in epoch.measurements:
-            if not isinstance(item, Signal):
+            names = [name for name in self._names if isinstance(item, FRONT_ENDS[name].signal)]
+            if not names:
                 measurements.append(item)
                 continue
             try:
-                for name in self._names:
-                    if isinstance(item, FRONT_ENDS[name].signal):
-                        measurements += self._front_end(name, epoch.vehicle).measure(epoch.time, item)
+                for name in names:
+                    measurements += self._front_end(name, epoch.vehicle).measure(epoch.time, item)
             except BadMeasurementError as reason:
                 self._counts.reject(kind_of(item), str(reason))
             else:
                 self._counts.used[kind_of(item)] += 1
         return Epoch(epoch.time, tuple(measurements), epoch.vehicle)
+
+    def prepare(self) -> None:
+        """Load now what would otherwise delay the first signal, and fail early if that fails."""
+        for name in self._names:
+            self._front_end(name, "")
 
     def _front_end(self, name: str, vehicle: str) -> FrontEnd:
         if (name, vehicle) not in self._made:
@@ -66,7 +71,9 @@ class Pipeline:
         self._make_filter = filter_factory(site, values)
 
     def step(self, epoch: Epoch) -> tuple[Estimate | None, list[Outcome]]:
-        epoch = admit(self._front_ends.measure(epoch), self.site, self._filter_settings, self.counts)
+        epoch = admit(
+            self._front_ends.measure(epoch), self.site, self._filter_settings, self.counts
+        )
         if epoch.vehicle not in self.filters:
             self.filters[epoch.vehicle] = self._make_filter(epoch.vehicle)
         follower = self.filters[epoch.vehicle]

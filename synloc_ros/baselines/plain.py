@@ -25,7 +25,7 @@ def kalman_update(
 
 def constant_velocity(dt: float, axes: int) -> tuple[Array, Array]:
     """F and unit-density Q for positions, then velocities, under white acceleration."""
-    jacobian, noise = [[1, dt], [0, 1]], [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]
+    jacobian, noise = np.array([[[1, dt], [0, 1]], [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]])
     return np.kron(jacobian, np.eye(axes)), np.kron(noise, np.eye(axes))
 
 
@@ -40,7 +40,12 @@ class Baseline:
         return {}
 
     def report(
-        self, time: int, mean: Array, covariance: Array, axes: int, clock: ClockEstimate | None = None
+        self,
+        time: int,
+        mean: Array,
+        covariance: Array,
+        axes: int,
+        clock: ClockEstimate | None = None,
     ) -> Estimate:
         """From a state of `axes` positions, then as many velocities. The protection level takes
         the filter's own Gaussian at its word."""

@@ -16,6 +16,7 @@ from synloc_ros.estimation.settings import FilterSettings
 # The paper states neither noise. These follow its figure 4: 95% under 1.3 degrees and 1.6 m.
 AZIMUTH_SIGMA, DISTANCE_SIGMA = math.radians(1.3) / 1.96, 1.6 / 1.96
 JERK = 0.1
+GATE = 6.0  # sigmas; the paper has none, and one wrong beam would then cost it metres
 
 
 class TrainEkf(Baseline):
@@ -38,13 +39,21 @@ class TrainEkf(Baseline):
             for measured in epoch.measurements
             if isinstance(measured, Angle | Downlink) and isinstance(measured, self._kinds)
         ]
-        if rows:
-            _, _, residuals, gradients, sigmas = zip(*rows, strict=True)
+        used = [
+            row
+            for row in rows
+            if row[2] ** 2 < GATE**2 * (row[3] @ covariance[:2, :2] @ row[3] + row[4] ** 2)
+        ]
+        if used:
+            _, _, residuals, gradients, sigmas = zip(*used, strict=True)
             jacobian = np.pad(np.array(gradients), ((0, 0), (0, 4)))
             noise = np.diag(np.square(sigmas))
             mean, covariance = kalman_update(mean, covariance, np.array(residuals), jacobian, noise)
         self._state = epoch.time, mean, covariance
-        return [Outcome(anchor, quantity, "", residual) for anchor, quantity, residual, *_ in rows]
+        return [
+            Outcome(*row[:2], "" if any(row is u for u in used) else "outlier", row[2])
+            for row in rows
+        ]
 
     def estimate(self, time: int) -> Estimate | None:
         return self._state and self.report(time, *self._predicted(time), axes=2)

@@ -8,7 +8,7 @@ from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Angle, Downlink, IqBurst, Measurement
 from synloc_ros.core.site import Site
 from synloc_ros.radio.nr.network import SWEEP, NetworkSettings
-from synloc_ros.radio.nr.ofdm import BLOCK_BINS, FFT, SYMBOL
+from synloc_ros.radio.nr.ofdm import BLOCK_BINS, FFT, PREFIX, SYMBOL
 from synloc_ros.radio.nr.receiver import checked_samples, flight
 from synloc_ros.radio.nr.sequences import SYNC, pss, sss
 from synloc_ros.radio.nr.sweep import BODIES, Sighting, find_cells, holds_sweep
@@ -18,10 +18,15 @@ OVERSAMPLING = 4  # to the paper's 245.76 MS/s
 WINDOW = 4 * SYMBOL  # K of equation (5)
 BLOCK_SPAN = 2 * SYMBOL + FFT
 TRANSFORM = 2048
+NEAR = slice(OVERSAMPLING * (WINDOW // 2 - PREFIX), OVERSAMPLING * (WINDOW // 2 + PREFIX))
 
 
 class PaperReceiver:
-    """The paper takes the heads' identities as given; here our cell search supplies them."""
+    """The paper takes the heads' identities as given; here our cell search supplies them.
+
+    Peaks are sought within a cyclic prefix of its timing. Over the paper's whole window a weak
+    head locks on to a strong one's signal, kilometres off.
+    """
 
     def __init__(self, site: Site, network: NetworkSettings) -> None:
         self._anchors = {a.cell: a.name for a in site.anchors.values() if a.cell is not None}
@@ -35,13 +40,14 @@ class PaperReceiver:
         for sighting in find_cells(samples, 0.0)[:HEADS]:
             name = self._anchors.get(sighting.cell)
             correlations = _correlate(sighting, burst.carrier)
-            peaks = correlations.max(axis=1)
+            near = correlations[:, NEAR]
+            peaks = near.max(axis=1)
             detected = peaks > correlations.mean(axis=1) + 4 * correlations.std(axis=1)  # (6)
             if name is None or not detected.any():
                 continue
             largest = np.argsort(-peaks * detected)[: min(3, detected.sum())]
             azimuth = np.average(self._beams[largest], weights=peaks[largest])  # (7)
-            lag = correlations[detected].sum(axis=0).argmax() / OVERSAMPLING  # (8), (9)
+            lag = (NEAR.start + near[detected].sum(axis=0).argmax()) / OVERSAMPLING  # (8), (9)
             frame_start = sighting.frame_start - WINDOW // 2 + lag
             delay = flight(time, burst, frame_start, SWEEP.sample_rate)
             measurements += [Angle(name, float(azimuth)), Downlink(name, delay)]

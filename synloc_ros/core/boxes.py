@@ -7,6 +7,9 @@ from typing import Any, Protocol
 from synloc_ros.core.estimate import Estimate, Outcome
 from synloc_ros.core.measurements import Epoch, Measurement
 
+# Reasons for rejection that are the filter doing its job, and no fault of the input.
+ROUTINE = ("blocked", "outlier", "slip", "radio only", "duplicate")
+
 
 class FrontEnd(Protocol):
     def measure(self, time: int, signal: Any) -> list[Measurement]:

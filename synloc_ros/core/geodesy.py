@@ -21,8 +21,12 @@ class Datum:
     altitude: float = 0.0
 
     def __post_init__(self) -> None:
-        if not (abs(self.latitude) <= 90 and abs(self.longitude) <= 360 and abs(self.altitude) < 1e5):
-            raise InputError("a datum is latitude and longitude in degrees, then altitude in metres")
+        if not (
+            abs(self.latitude) <= 90 and abs(self.longitude) <= 360 and abs(self.altitude) < 1e5
+        ):
+            raise InputError(
+                "a datum is latitude and longitude in degrees, then altitude in metres"
+            )
 
     @cached_property
     def _transformer(self) -> Any:

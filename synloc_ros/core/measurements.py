@@ -117,7 +117,7 @@ class Fix:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class IqBurst:
-    """Baseband samples [antenna panels, samples]. `start` is the first one on the vehicle's clock."""
+    """Baseband samples [antenna panels, samples]. `start` is the first, on the vehicle's clock."""
 
     samples: Array
     start: int

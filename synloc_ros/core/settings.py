@@ -78,7 +78,9 @@ def _checked(item: Field[Any], value: Any) -> Any:
     if kind is str:
         choices = item.metadata["choices"]
         if not isinstance(value, str | int) or (choices and value not in choices):
-            raise ValueError(f"expected one of {', '.join(choices)}" if choices else "expected text")
+            raise ValueError(
+                f"expected one of {', '.join(choices)}" if choices else "expected text"
+            )
         return str(value)
     number = _number(item, value)
     if kind is int and not number.is_integer():

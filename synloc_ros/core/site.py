@@ -97,3 +97,9 @@ class Site:
             raise InputError("the site has no anchors")
         self.centre_line = centre_line
         self.datum = datum
+
+    @property
+    def reference(self) -> str:
+        """What clock offsets are measured against: the one anchor that keeps time, or all."""
+        names = [anchor.name for anchor in self.anchors.values() if not anchor.free_clock]
+        return names[0] if len(names) == 1 else "network"

@@ -1,20 +1,21 @@
 """Starting with no pose: first a mixture over where the vehicle could be, later over headings."""
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 
-from synloc_ros.core.geometry import Array, Vector
+from synloc_ros.core.geometry import Array, Vector, wrap
 from synloc_ros.core.site import Site
 from synloc_ros.estimation.belief import Belief
 from synloc_ros.estimation.mixture import VZ, YAW, Mixture, Z
 from synloc_ros.estimation.motion import (
     ACCELERATION,
+    DRIVEN,
     GRADE_SIGMA,
     SPEED,
-    WHEEL_SCALE,
-    DRIVEN,
     TURNED,
+    WHEEL_SCALE,
     YAW_ACCELERATION,
     YAW_RATE,
     Kinematic,
@@ -54,8 +55,8 @@ def at(xy: Array, covariance: Array, site: Site, settings: FilterSettings) -> Mi
     mean[:, :2], mean[:, Z], mean[:, VZ] = xy, z, 0.0
     full = np.repeat(np.diag(np.square(sigmas))[None], len(xy), axis=0)
     full[:, :2, :2] = covariance
-    index = {state: column for column, state in enumerate(Kinematic.states)}
-    return Mixture({**index}, mean, full, np.zeros(len(xy)), {})
+    index: dict[Hashable, int] = {state: column for column, state in enumerate(Kinematic.states)}
+    return Mixture(index, mean, full, np.zeros(len(xy)), {})
 
 
 def _height_prior(xy: Array, site: Site, settings: FilterSettings) -> tuple[float, float]:
@@ -99,6 +100,9 @@ def take_up_heading(belief: Belief, speed: float | None) -> None:
         row = Row(axis, mismatch, 0.01, {axis: -1.0, SPEED: along, YAW: mixture[SPEED] * across})
         row.curvature = (0.05 * mixture[SPEED]) ** 2
         update(mixture, row)
+    if belief.given_heading:
+        yaw, variance = belief.given_heading
+        update(mixture, Row(YAW, wrap(yaw - mixture[YAW]), variance, {YAW: 1.0}))
     side_states = [state for state in belief.mixture.index if state not in Kinematic.states]
     mixture.keep([*Wheeled.states, *side_states])
     belief.mixture, belief.motion = pruned(mixture), Wheeled(settings)

@@ -47,11 +47,12 @@ class Belief:
         self.settings = settings
         self.drifts: dict[Key, Drift] = {}
         self.clock_origins: dict[str, int] = {}
-        self.white_levels: dict[Hashable, WhiteLevel] = {}
+        self.white_levels: dict[tuple[str, bool], WhiteLevel] = {}
         self.drive_levels: dict[str, DriveLevel] = {}
         self.multipath_levels: dict[str, float] = {}
         self.times: dict[Hashable, int] = {}
         self.last_wheels: tuple[int, Wheels] | None = None
+        self.given_heading: tuple[float, float] | None = None  # a user's yaw and its variance
         self.heard: dict[str, int] = {}
         self.remembered: dict[Key, tuple[float, float]] = {}
 
@@ -102,7 +103,7 @@ class Belief:
                 self.mixture.mean = self.mixture.mean.copy()
                 self.mixture.mean[:, column] -= to_metres(shift)
 
-    def variance(self, noise: Hashable, sigma: float | None, guess: float) -> float:
+    def variance(self, noise: str, sigma: float | None, guess: float) -> float:
         """A measurement's variance: the stated or guessed one, times what has been learnt."""
         level = self.white_levels.get((noise, sigma is None))
         return (guess if sigma is None else sigma) ** 2 * (level.factor if level else 1.0)

@@ -13,13 +13,12 @@ from synloc_ros.core.site import Site
 from synloc_ros.core.time import SECOND
 from synloc_ros.estimation import acquisition, tracker
 from synloc_ros.estimation.belief import Belief
-from synloc_ros.estimation.mixture import YAW
+from synloc_ros.estimation.mixture import POSITION
 from synloc_ros.estimation.models.gnss import GUESSED_SIGMA, fix_in_map
 from synloc_ros.estimation.motion import Kinematic
 from synloc_ros.estimation.prediction import predict
 from synloc_ros.estimation.readout import read_calibration, read_estimate
 from synloc_ros.estimation.settings import FilterSettings
-from synloc_ros.estimation.update import Row, update
 
 FIRST_FIX_SIGMA = 5.0
 FIRST_FIX_AT_LATEST = 2 * SECOND
@@ -51,7 +50,7 @@ class Localiser:
         self._rival: _Rival | None = None
         self._doubt = 0.0
         self._started = self._last_used = 0
-        self._has_fix = False
+        self._has_fix = self._undated = False
 
     def copy(self) -> "Localiser":
         twin = copy.copy(self)
@@ -59,6 +58,8 @@ class Localiser:
         return twin
 
     def step(self, epoch: Epoch) -> list[Outcome]:
+        if self.belief and self._undated:
+            self.belief.time, self._undated = epoch.time, False
         if self.belief and epoch.time - self.belief.time > self.settings.longest_gap * SECOND:
             self.belief = None
         if self.belief is None:
@@ -91,19 +92,29 @@ class Localiser:
     def calibration(self) -> dict[str, dict[str, float]]:
         return read_calibration(self.belief) if self.belief else {}
 
-    def set_pose(self, time: int, xy: Array, covariance: Array, yaw: float, yaw_variance: float):
-        """Start again from a pose of base_link that the user believes in."""
+    def components(self) -> Array:
+        """Where each component has the antenna [K, 3]."""
+        return self.belief.mixture.mean[:, POSITION] if self.belief else np.empty((0, 3))
+
+    def remount(self, settings: FilterSettings) -> None:
+        """Take up new mountings of the IMU or the GNSS antenna, keeping the track."""
+        self.settings, self._rival = settings, None
+        if self.belief:
+            self.belief.settings = settings
+
+    def set_pose(
+        self, time: int | None, xy: Array, covariance: Array, yaw: float, yaw_variance: float
+    ) -> None:
+        """Start again from a pose of base_link that the user believes in. With no `time`, it
+        holds at the next epoch."""
         lever = complex(*self.settings.antenna_offset[:2]) * np.exp(1j * yaw)
         antenna = np.add(xy, [lever.real, lever.imag])
         spread = covariance + abs(lever) ** 2 * min(yaw_variance, 1.0) * np.eye(2)
         mixture = acquisition.at(antenna[None], spread[None], self.site, self.settings)
-        belief = Belief(time, mixture, Kinematic(self.settings), self.settings)
-        if self.belief and YAW in self.belief.mixture.index:
-            acquisition.take_up_heading(belief, None)
-            error = np.angle(np.exp(1j * (yaw - belief.mixture[YAW])))
-            update(belief.mixture, Row(YAW, error, yaw_variance, {YAW: 1.0}, outlier_share=1e-9))
+        belief = Belief(time or 0, mixture, Kinematic(self.settings), self.settings)
+        belief.given_heading = yaw, yaw_variance
         self._restart(belief)
-        self._has_fix = True
+        self._has_fix, self._undated = True, time is None
 
     def _restart(self, belief: Belief | None) -> None:
         self.belief, self._rival, self._doubt, self._has_fix = belief, None, 0.0, False

@@ -138,7 +138,9 @@ class Wheeled:
         step.jacobian[:, self._TURN, self._TURN] = turn
         step.jacobian[:, self._DRIVE, self._DRIVE] = drive
         step.jacobian[:, self._TURNED, self._TURN] = turn[0] - (1, 0, 0)
-        step.jacobian[:, self._TURNED, self._TURNED] = step.jacobian[:, self._SCALE, self._SCALE] = 1
+        step.jacobian[:, self._TURNED, self._TURNED] = step.jacobian[
+            :, self._SCALE, self._SCALE
+        ] = 1
         step.mean[:, 4:] = state[:, 4:] @ step.jacobian[0, 4:, 4:].T
 
         # In the complex plane: the chord along the mid-step heading, plus the lever's swing.

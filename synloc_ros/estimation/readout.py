@@ -114,7 +114,10 @@ def read_calibration(belief: Belief) -> dict[str, dict[str, float]]:
     whole = belief.mixture.collapsed()
     found = dict(belief.remembered)
     if (column := whole.index.get(WHEEL_SCALE)) is not None:
-        found[Key(VEHICLE, WHEEL_SCALE)] = whole.mean[0, column], whole.covariance[0, column, column]
+        found[Key(VEHICLE, WHEEL_SCALE)] = (
+            whole.mean[0, column],
+            whole.covariance[0, column, column],
+        )
     for key in belief.drifts:
         if not key.name.startswith(MULTIPATH):
             column = whole.index[key]

@@ -75,12 +75,16 @@ class FilterSettings(Settings):
     antenna_offset: Vector = setting(ORIGIN, "The radio antenna in base_link, m.", -500, 500)
     gnss_offset: Vector = setting(ORIGIN, "The GNSS antenna in base_link, m.", -500, 500)
     imu_offset: Vector = setting(ORIGIN, "The IMU in base_link, m.", -500, 500)
-    imu_orientation: Vector = setting(ORIGIN, "The IMU's roll, pitch, yaw in base_link, rad.", -7, 7)
+    imu_orientation: Vector = setting(
+        ORIGIN, "The IMU's roll, pitch, yaw in base_link, rad.", -7, 7
+    )
 
     top_speed: float = setting(30.0, "Highest speed expected at the start, m/s.", 0.1, 200)
     reach: float = setting(400.0, "How far from the first anchor to search, m.", 5, 1e5)
     jerk: float = setting(1.0, "Noise on forward acceleration, m/s^2 per root s.", 1e-4, 100)
-    lateral_jerk: float = setting(1.5, "Noise on lateral acceleration, m/s^2 per root s.", 1e-4, 100)
+    lateral_jerk: float = setting(
+        1.5, "Noise on lateral acceleration, m/s^2 per root s.", 1e-4, 100
+    )
     hardest_braking: float = setting(10.0, "Faster changes of wheel speed are slip, m/s^2.", 0, 100)
     manoeuvre_time: float = setting(3.0, "How long an acceleration or turn lasts, s.", 0.5, 1e3)
     turn_radius: float = setting(5.0, "Tightest turn, m; 0 if it can turn on the spot.", 0, 1e4)

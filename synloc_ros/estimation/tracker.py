@@ -95,7 +95,7 @@ def _apply_gnss(belief: Belief, site: Site, epoch: Epoch) -> list[Outcome]:
 def _has_heading(belief: Belief, epoch: Epoch) -> bool:
     """Headings multiply the components, so they wait until the position has few."""
     if not isinstance(belief.motion, Wheeled):
-        if len(belief.mixture) > acquisition.FEW_ENOUGH_FOR_HEADINGS or not belief.mixture.blocked:
+        if len(belief.mixture) > acquisition.FEW_ENOUGH_FOR_HEADINGS:
             return False
         speeds = [item.speed for item in epoch.measurements if isinstance(item, Wheels)]
         acquisition.take_up_heading(belief, speeds[0] if speeds else None)
@@ -148,7 +148,7 @@ def _apply(belief: Belief, source: str, rows: Iterable[Row]) -> list[Outcome]:
 def _apply_link(
     belief: Belief, link: str, rows: Iterable[Row], share: float, verdict: float = 0.5
 ) -> list[Outcome]:
-    """Rows that stand or fall together, with a classifier's verdict as one more piece of evidence."""
+    """Rows that stand or fall together, with a classifier's verdict as further evidence."""
     elapsed = to_seconds(belief.time - belief.heard.get(link, belief.time))
     belief.heard[link] = belief.time
     last = belief.mixture.blocked.get(link, share)

@@ -54,7 +54,9 @@ class Score:
             self.samples["clock"].append(clock / NANOSECOND)
             if point.clock_offset_sigma:
                 self.tallies["clock stated"] += 1
-                self.tallies["clock held"] += clock / SECOND < INTERVAL_95 * point.clock_offset_sigma
+                self.tallies["clock held"] += (
+                    clock / SECOND < INTERVAL_95 * point.clock_offset_sigma
+                )
 
     def pool(self, other: "Score") -> "Score":
         for name, values in other.samples.items():

@@ -37,7 +37,11 @@ class TruthLookup:
             recent.popleft()
         if recent and recent[0].time == time:
             return recent[0]
-        if len(recent) < 2 or recent[0].time > time or recent[1].time - recent[0].time > LONGEST_GAP:
+        if (
+            len(recent) < 2
+            or recent[0].time > time
+            or recent[1].time - recent[0].time > LONGEST_GAP
+        ):
             return None
         return _between(recent[0], recent[1], time)
 

@@ -13,7 +13,8 @@ Parser = Callable[[str], Any]
 _DEGREE = math.pi / 180
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _ISO = re.compile(
-    r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?",
+    r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d?):(\d\d):(\d\d)(?:[.,](\d+))?"
+    r" ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
 )
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
@@ -61,7 +62,9 @@ def _instant(text: str) -> int:
         moment = datetime(year, month, day, hour, minute, second, tzinfo=timezone.utc)
     except ValueError:
         raise ValueError("is not a valid date") from None
-    seconds = (moment - _UNIX_EPOCH) // timedelta(seconds=1) + (60 if zone[0] == "-" else -60) * minutes
+    seconds = (moment - _UNIX_EPOCH) // timedelta(seconds=1) + (
+        60 if zone[0] == "-" else -60
+    ) * minutes
     return seconds * SECOND + parse_time(f"0.{match[7] or 0}")
 
 

@@ -44,7 +44,7 @@ def read_channels(path: Path) -> Iterator[Stamped]:
     if cfr.ndim != 3 or cfr.dtype.kind not in "cf":
         raise InputError(f"{path}: cfr must be complex [n, elements, subcarriers], not {cfr.shape}")
     arrays.setdefault("vehicle", np.full(len(cfr), DEFAULT_VEHICLE))
-    shapes = {name: cfr.shape[:1] for name in ("time", "anchor", "vehicle")}
+    shapes = dict.fromkeys(("time", "anchor", "vehicle"), cfr.shape[:1])
     shapes |= {"frequencies_hz": cfr.shape[2:], "element_positions_m": (cfr.shape[1], 3)}
     for name, shape in shapes.items():
         if arrays[name].shape != shape:

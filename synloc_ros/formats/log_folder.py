@@ -18,7 +18,7 @@ from synloc_ros.formats.schema import DEFAULT_VEHICLE, TABLE_OF, TABLES, TRUTH_C
 from synloc_ros.formats.site_files import find_file, read_notes, read_site, write_site
 from synloc_ros.formats.table import Dialect, TableWriter, read_table
 
-# A float64 of Unix seconds is good to 0.24 us, so a channel this near a table's row shares its time.
+# A float64 of Unix seconds is good to 0.24 us, so a channel this near a row shares its time.
 SAME_INSTANT = 500_000
 
 
@@ -30,11 +30,12 @@ class LogFolder:
     ) -> None:
         if not folder.is_dir():
             raise InputError(f"{folder}: no such log folder")
-        self.folder, self._dialect = folder, dialect
+        self.path, self._dialect = folder, dialect
         self.site = read_site(folder, datum, dialect)
         self.settings: dict[str, Any] = read_notes(folder).get("settings", {})
         self._tables = [(t, path) for t in TABLES if (path := find_file(folder, f"{t.name}.csv"))]
         self._channels = find_file(folder, "channels.npz")
+        self.signals = [Channel] if self._channels else []
         radio = [table for table in TABLES if issubclass(table.kind, Radio)]
         if not self._channels and not any(table in radio for table, _ in self._tables):
             names = ", ".join(f"{table.name}.csv" for table in radio)
@@ -48,7 +49,7 @@ class LogFolder:
         return group_epochs(heapq.merge(*streams, key=itemgetter(0)))
 
     def truth(self) -> Iterator[Truth]:
-        path = find_file(self.folder, "truth.csv")
+        path = find_file(self.path, "truth.csv")
         return read_truth(path, self._dialect) if path else iter(())
 
     def _rows(self, table: Table, path: Path) -> Iterator[tuple[int, str, Any]]:

@@ -17,6 +17,7 @@ from synloc_ros.formats.text import read_yaml
 
 FORMAT_VERSION = 1
 _XYZ, _GEODETIC = ("x", "y", "z"), ("latitude", "longitude", "altitude")
+_POSE = (*_XYZ, "roll", "pitch", "yaw")
 _PLACE = [
     *optional(cells.LENGTH, *_XYZ),
     *optional(cells.DEGREES, "latitude", "longitude"),
@@ -81,7 +82,13 @@ def write_site(folder: Path, site: Site, settings: dict[str, Any] | None = None)
     rows = (
         {
             "anchor": anchor.name,
-            **dict(zip((*_XYZ, "roll", "pitch", "yaw"), anchor.position + anchor.orientation)),
+            **dict(
+                zip(
+                    _POSE,
+                    anchor.position + anchor.orientation,
+                    strict=False,
+                )
+            ),
             "clock": "free" if anchor.free_clock else "reference",
             "cell": anchor.cell,
         }
@@ -89,7 +96,10 @@ def write_site(folder: Path, site: Site, settings: dict[str, Any] | None = None)
     )
     write_table(folder / "anchors.csv", [*_NAME, *_PLACE[:3], *_ANCHOR_DETAILS], rows)
     if line := site.centre_line:
-        points = ({**dict(zip(_XYZ, point)), "tolerance": line.tolerance} for point in line.points)
+        points = (
+            {**dict(zip(_XYZ, point, strict=False)), "tolerance": line.tolerance}
+            for point in line.points
+        )
         write_table(folder / "centreline.csv", [*_PLACE[:3], *_TOLERANCE], points)
     notes: dict[str, Any] = {"version": FORMAT_VERSION}
     if site.datum:
@@ -108,7 +118,9 @@ def _datum(folder: Path, given: Any, rows: list[tuple[int, Values]]) -> Datum | 
     try:
         return None if given is None else Datum(*map(float, given))
     except (TypeError, ValueError):
-        raise InputError(f"{folder}: datum {given!r} is not latitude, longitude, altitude") from None
+        raise InputError(
+            f"{folder}: datum {given!r} is not latitude, longitude, altitude"
+        ) from None
 
 
 def _place(row: Values, datum: Datum | None, needs_height: bool) -> tuple[float, ...]:

@@ -151,13 +151,15 @@ def _find_header(
     for number, line in enumerate(head):
         for separator in _SEPARATORS:
             try:
-                names = next(_reader([line.lstrip("#")], separator), [])
+                names: list[str] = next(_reader([line.lstrip("#")], separator), [])
             except csv.Error:
                 continue
             candidates.append((number, separator, Header(names, columns, dialect), names))
     if not any(line.strip() for line in head) or not candidates:
         raise InputError(f"{path}: the file is empty or is not a table")
-    best = min(candidates, key=lambda item: (len(item[2].missing), item[1] == " ", -len(item[2].found)))
+    best = min(
+        candidates, key=lambda item: (len(item[2].missing), item[1] == " ", -len(item[2].found))
+    )
     number, _, header, names = best
     if header.missing:
         found = ", ".join(name.strip()[:30] for name in names[:20])

@@ -59,9 +59,11 @@ class TrackChannel:
         self._phases = rng.random(shape)
 
     def taps(self, arc: float, moved: Array, direct_turns: Array) -> Array:
-        """Tap gains [n, 13] at `moved` metres past `arc`, with the direct path's phase taken out."""
+        """Tap gains [n, 13] at `moved` metres past `arc`, less the direct path's phase."""
         start = (self._cycles_per_metre * arc + self._phases) % 1
-        turns = np.multiply.outer(moved.astype(np.float32), self._cycles_per_metre.astype(np.float32))
+        turns = np.multiply.outer(
+            moved.astype(np.float32), self._cycles_per_metre.astype(np.float32)
+        )
         waves = phasor(turns + start.astype(np.float32)) @ np.ones(SINUSOIDS, dtype=np.complex64)
         taps = waves * self._amplitudes * phasor(-direct_turns)[:, None]
         taps[:, 0] += self._direct

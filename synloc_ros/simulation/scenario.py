@@ -100,5 +100,7 @@ class Scenario(ABC):
         since_radio = to_seconds(elapsed % self.radio_period)
         offset = vehicle.clock.offset_after(since_radio) if vehicle.clock else None
         x, y, z = as_vector(state.position)
-        truth = Truth(time, vehicle.name, x, y, z, wrap(state.yaw), offset, as_vector(state.velocity))
+        truth = Truth(
+            time, vehicle.name, x, y, z, wrap(state.yaw), offset, as_vector(state.velocity)
+        )
         return Epoch(time, tuple(measurements), vehicle.name), truth

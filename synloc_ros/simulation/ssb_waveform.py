@@ -19,7 +19,7 @@ _HALF_MILLISECOND = 112
 
 
 def resource_grid(cell: int, rng: np.random.Generator) -> Array:
-    """Symbols [498, 256] in FFT order: the 64 blocks with random PBCH payload, in full-buffer data."""
+    """Symbols [498, 256] in FFT order: 64 blocks with random PBCH payload, amid user data."""
     grid = _QPSK.take(rng.integers(0, 4, (SYMBOLS_SENT, FFT), dtype=np.uint8))
     blocks = grid[BLOCK_SYMBOLS, :240] * pbch_masks(cell % 4)[1]
     blocks += np.tile(known_symbols(cell), (BEAMS // 8, 1, 1))

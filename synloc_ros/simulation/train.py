@@ -40,7 +40,9 @@ class TrainSettings(ScenarioSettings, NetworkSettings):
     speed_kmh: float = setting(400.0, "The top speed.", 50, 600)
     cruise: bool = setting(False, "Hold the top speed throughout, with no station stop.")
     curve_radius: float = setting(0.0, "Tightest radius of S-curves, m; 0 is straight.", 0, 1e6)
-    tunnel: tuple[float, float] = setting((0.0, 0.0), "No signal from, to; m along the line.", 0, 1e5)
+    tunnel: tuple[float, float] = setting(
+        (0.0, 0.0), "No signal from, to; m along the line.", 0, 1e5
+    )
 
 
 def _profile(settings: TrainSettings) -> SpeedProfile:
@@ -75,7 +77,9 @@ class Train(Scenario):
         clock = Oscillator(self.generator(), 1e-2, settings.oscillator_ppm * 1e-6, 1e-9, 1e-10)
         drive = Drive(self._route, profile, ANTENNA_HEIGHT)
         free = settings.clock == "free"
-        self.vehicles = [Vehicle("train", drive, Sensors(self.generator()), clock if free else None)]
+        self.vehicles = [
+            Vehicle("train", drive, Sensors(self.generator()), clock if free else None)
+        ]
         self._tap_responses = phasor(
             -np.outer(DELAY_SPREAD * fading.TDL_D[:, 0], ssb_waveform.FREQUENCIES)
         )
@@ -111,7 +115,7 @@ class Train(Scenario):
         noise = self._rng.standard_normal((2, 2 * ssb_waveform.CAPTURE), dtype=np.float32)
         capture = (noise * np.float32(math.sqrt(0.5))).view(np.complex64)
         if self.sees_sky(time, state):
-            heads = np.flatnonzero(np.abs(self._arcs - state.arc) < HEARD_WITHIN)
+            heads = np.flatnonzero(np.abs(self._arcs - state.arc) < HEARD_WITHIN).tolist()
             gains = np.array([self._gains(head, state) for head in heads])
             peaks = (gains**2).max(axis=2)
             audible = peaks > NEGLIGIBLE * np.maximum(peaks.max(axis=0), 100.0)
@@ -134,7 +138,9 @@ class Train(Scenario):
         along = state.arc - self._arcs[head] + HEARD_WITHIN
         level = SUBCARRIER_SNR_DB + np.interp(along, np.arange(len(shadow)), shadow)
         level -= fading.umi_clear_path_loss(float(np.linalg.norm(sight)), CARRIER)
-        return 10 ** (level / 20) * np.outer(linear_array_amplitude(arrival, 0.0, TRAIN_ELEMENTS), sent)
+        return 10 ** (level / 20) * np.outer(
+            linear_array_amplitude(arrival, 0.0, TRAIN_ELEMENTS), sent
+        )
 
     def _transmit(
         self, capture: Array, head: int, state: State, skew: float, gains: Array, panels: Array

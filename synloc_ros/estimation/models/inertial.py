@@ -9,10 +9,10 @@ from functools import lru_cache
 from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.geometry import GRAVITY, Array, Vector, rotation
 from synloc_ros.core.measurements import Imu
-from synloc_ros.estimation.belief import VEHICLE, Belief, Drift
-from synloc_ros.estimation.models.manoeuvres import FASTEST_TURN_CHANGE, allow_step, is_live
-from synloc_ros.estimation.mixture import YAW
 from synloc_ros.core.time import to_seconds
+from synloc_ros.estimation.belief import VEHICLE, Belief, Drift
+from synloc_ros.estimation.mixture import YAW
+from synloc_ros.estimation.models.manoeuvres import FASTEST_TURN_CHANGE, allow_step, is_live
 from synloc_ros.estimation.models.sight import add_term, set_noise
 from synloc_ros.estimation.models.wheels import BIAS_TIME
 from synloc_ros.estimation.motion import (

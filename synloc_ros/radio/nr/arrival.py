@@ -80,7 +80,9 @@ def measure_arrival(
 
     # Each pair of symbols shares its subcarriers, so echoes cannot fake a phase step between them.
     sync, dmrs = pilots[:, 0::2, SYNC].sum(axis=2), pilots[:, 1::2].sum(axis=2)
-    steps = sync[:, 1] * sync[:, 0].conj() / SYNC_PILOTS + dmrs[:, 1] * dmrs[:, 0].conj() / DMRS_PILOTS
+    steps = (
+        sync[:, 1] * sync[:, 0].conj() / SYNC_PILOTS + dmrs[:, 1] * dmrs[:, 0].conj() / DMRS_PILOTS
+    )
     rough = float(np.angle(steps.sum())) / 2
     pilots *= phasor(-rough / (2 * np.pi) * np.arange(4))[:, None]
     responses = pilots.sum(axis=1)[:, basis.used] / np.sqrt(basis.counts).astype(np.float32)
@@ -92,7 +94,10 @@ def measure_arrival(
     noise = outside / (len(basis.used) - ECHO_RANK) + 1e-6 * power(amplitudes) + 1e-30
     snr = np.where(_dmrs_agrees(sync, dmrs, rough), power(amplitudes) * total / noise, 0.0)
     usable = snr > USABLE_SNR
-    if snr.max() < NEEDED_SNR or (power(amplitudes) * usable).max() < 0.25 * power(amplitudes).max():
+    if (
+        snr.max() < NEEDED_SNR
+        or (power(amplitudes) * usable).max() < 0.25 * power(amplitudes).max()
+    ):
         return None
 
     relative_noise = noise[usable] / power(amplitudes[usable])
@@ -102,7 +107,9 @@ def measure_arrival(
     step, variance, left = _first_path(weights @ normalised, weights**2 @ relative_noise, basis)
 
     # Echo power in single blocks, against what is left in their mean: the independent fades.
-    single = weights @ (power(normalised @ basis.vectors.conj()).sum(axis=1) - ECHO_RANK * relative_noise)
+    single = weights @ (
+        power(normalised @ basis.vectors.conj()).sum(axis=1) - ECHO_RANK * relative_noise
+    )
     fades = np.clip((single - total) / max(left, 1e-9), 1.0, 1 / (weights @ weights))
     slope, slope_variance = _mean_slope(steps[usable], relative_noise, fades)
     per_sample = 1 / (2 * np.pi * SYMBOL)

@@ -43,7 +43,9 @@ def pss_match(windows: Array, offset: float = 0.0) -> tuple[Array, Array]:
 def coarse_offset(samples: Array, starts: Array, sector: int, guess: float) -> float:
     """The carrier offset in cycles a sample, from the phase between the two halves of each PSS."""
     steps = np.arange(FFT)
-    matched = samples[starts[:, None] + steps] * (pss_waveform(sector) * phasor(guess * steps)).conj()
+    matched = (
+        samples[starts[:, None] + steps] * (pss_waveform(sector) * phasor(guess * steps)).conj()
+    )
     first, second = matched[:, : FFT // 2].sum(axis=1), matched[:, FFT // 2 :].sum(axis=1)
     return guess + float(np.angle(np.vdot(first, second))) / (np.pi * FFT)
 

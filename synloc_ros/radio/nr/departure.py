@@ -24,7 +24,9 @@ class BeamFit:
         """Posterior mean and variance, with the scale fitted and the fading's depth summed out."""
         strongest = int(np.argmax(amplitudes - 4 * np.sqrt(noise)))
         beams = slice(max(strongest - NEIGHBOURS, 0), strongest + NEIGHBOURS + 1)
-        near = slice(*np.searchsorted(self._grid, self._beams[strongest] + self._span * np.array([-1, 1])))
+        near = slice(
+            *np.searchsorted(self._grid, self._beams[strongest] + self._span * np.array([-1, 1]))
+        )
         pattern = self._patterns[near, beams]
         measured = (amplitudes[beams] / amplitudes[strongest]).astype(np.float32)
         floor = (noise[beams] / amplitudes[strongest] ** 2 + PATTERN_ERROR**2).astype(np.float32)

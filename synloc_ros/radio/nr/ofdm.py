@@ -13,7 +13,9 @@ HALF_FRAME = SECOND // 200
 BLOCK_BINS = np.arange(-120, 120)  # subcarrier 120 of a block is its reference frequency
 
 # First symbols of the 64 blocks of pattern case E (TS 38.213, clause 4.1).
-CASE_E = np.add.outer(56 * np.array([0, 1, 2, 3, 5, 6, 7, 8]), [8, 12, 16, 20, 32, 36, 40, 44]).ravel()
+CASE_E = np.add.outer(
+    56 * np.array([0, 1, 2, 3, 5, 6, 7, 8]), [8, 12, 16, 20, 32, 36, 40, 44]
+).ravel()
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ class Receiver:
         self._other_offsets = cycle(sorted(np.arange(-steps, steps + 1) / (2 * FFT), key=abs))
 
     def measure(self, time: int, burst: IqBurst) -> list[Measurement]:
-        """What each cell of the site gives, as of `time`, the logger's stamp of the first sample."""
+        """What each of the site's cells gives, as of `time`: the first sample's logger stamp."""
         samples = checked_samples(burst)
         if burst.sample_rate != SWEEP.sample_rate or not holds_sweep(samples.shape[1]):
             raise BadMeasurementError("not one 64-block sweep at 61.44 MS/s")
@@ -82,7 +82,9 @@ class Receiver:
             offsets.append(arrival.offset)
             azimuth, variance = self._beams.azimuth(arrival.amplitudes, arrival.noise)
             measurements.append(Angle(name, azimuth, azimuth_sigma=math.sqrt(variance)))
-            measurements += _timing(name, time, burst, sighting.frame_start, arrival, SWEEP.sample_rate)
+            measurements += _timing(
+                name, time, burst, sighting.frame_start, arrival, SWEEP.sample_rate
+            )
         if offsets:
             self._offset = offsets[0]
         self._frame_start = sightings[0].frame_start if offsets else None

@@ -20,7 +20,7 @@ NEIGHBOURHOOD = 254  # samples, or 1.2 km of flight
 
 @dataclass(frozen=True)
 class Sighting:
-    """A cell on one panel. `frame_start` is the sample at which its half frame began, to within two;
+    """A cell on one panel. `frame_start` is the sample where its half frame began, within two;
     `offset` is its carrier's, in cycles a sample; `strength` is its strongest PSS's energy."""
 
     cell: int

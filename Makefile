@@ -1,0 +1,22 @@
+SHELL := bash
+export RUNTIME ?= .runtime
+# Nothing started here leaves this machine or meets another ROS graph.
+ISOLATE := export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$$((RANDOM % 60 + 20)); \
+	[ "$$ROS_DISTRO" != humble ] || export ROS_LOCALHOST_ONLY=1;
+IN_RUNTIME := source $(RUNTIME)/activate; $(ISOLATE)
+
+.PHONY: demo test lint setup
+
+demo: setup
+	@$(IN_RUNTIME) if command -v ros2 >/dev/null; \
+	then ros2 launch synloc_ros hst.launch.py duration:=30; \
+	else run_graph hst duration:=30; fi
+
+test: lint
+	@$(IN_RUNTIME) python -m pytest -q -n 2
+
+lint: setup
+	@$(IN_RUNTIME) ruff check . && ruff format --check . && mypy && lint-imports
+
+setup:
+	@tools/setup

@@ -1,0 +1,6 @@
+# A path from unit direction u with delay tau adds a exp(+j 2 pi p.u / lambda) exp(-j 2 pi f tau).
+string anchor          # its name in the site
+float64 carrier        # Hz
+float64[] frequencies  # Hz, f: each subcarrier's offset from the carrier
+float64[] elements     # m, p: x, y, z of each element in the anchor's frame
+float32[] response     # amplitude gain, real then imaginary; all subcarriers of each element in turn

@@ -1,0 +1,5 @@
+Anchor[] anchors                   # every fixed radio
+geometry_msgs/Point[] centre_line  # m, the path of a rail vehicle's antenna; may be empty
+bool centre_line_has_height        # false if its z is to be ignored
+float64 tolerance                  # m, within which the antenna follows it 95% of the time
+float64[<=3] datum                 # the map's origin: degrees north, degrees east, m; or empty

@@ -1,0 +1,62 @@
+"""What the commands share: gathering settings, opening a log, and talking to the terminal."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.core.geometry import Vector
+from synloc_ros.core.settings import Settings, setting, unknown_keys
+from synloc_ros.evaluation.score import ScoreSettings
+from synloc_ros.formats.log_folder import LogFolder
+from synloc_ros.formats.text import parse_yaml, read_settings
+from synloc_ros.pipeline import SETTINGS
+
+T = TypeVar("T")
+_FLAGS = ("platform", "height", "method", "seed", "duration")
+
+
+@dataclass(frozen=True)
+class SiteSettings(Settings):
+    datum: Vector | None = setting(None, "The map's origin: latitude, longitude, altitude.")
+
+
+def chosen_settings(arguments: Namespace, *more: type[Settings]) -> dict[str, Any]:
+    """The file's settings, under `--set`, under the named flags. Unknown keys are refused."""
+    values = read_settings(arguments.config) if arguments.config else {}
+    for assignment in arguments.set:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment}: expected KEY=VALUE")
+        values[key.strip()] = parse_yaml(text, f"--set {key}")
+    values |= {k: v for k in _FLAGS if (v := getattr(arguments, k, None)) is not None}
+    check_keys(values, *more)
+    return values
+
+
+def check_keys(values: Iterable[str], *more: type[Settings]) -> None:
+    groups: tuple[type[Settings], ...] = (*SETTINGS, ScoreSettings, SiteSettings, *more)
+    if complaints := unknown_keys(values, [name for group in groups for name in group.names()]):
+        raise InputError(complaints[0])
+
+
+def open_log(arguments: Namespace) -> tuple[LogFolder, dict[str, Any]]:
+    """The log, and the user's settings over those stored with it."""
+    chosen = chosen_settings(arguments)
+    log = LogFolder(arguments.log, SiteSettings.from_values(chosen).datum)
+    return log, {**log.settings, **chosen}
+
+
+def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
+    """A bar on a terminal; nothing in a pipe."""
+    if not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, label, total, leave=False, unit=" steps", delay=0.5)
+
+
+def warn(message: str) -> None:
+    print(f"synloc: warning: {message}", file=sys.stderr)

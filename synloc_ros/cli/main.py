@@ -1,0 +1,77 @@
+"""Parses the command line. Each command's module is imported only when it runs."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NoReturn
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.process import use_one_thread
+
+PLATFORMS = ("train", "truck", "car", "robot", "pedestrian")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def _add_settings(parser: Any) -> None:
+    parser.add_argument("--platform", choices=PLATFORMS, help="motion model and defaults")
+    parser.add_argument("--height", type=float, metavar="M", help="the antenna's known z")
+    parser.add_argument("--method", metavar="NAME", help="default, or a published method")
+    parser.add_argument("--config", type=Path, metavar="FILE", help="YAML file of settings")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="one setting; repeatable"
+    )
+
+
+def _add_output(parser: Any) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder to create")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results in it")
+
+
+def _add_log(parser: Any) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG", help="a log folder")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="synloc", description="Position and clock offset from the radio network.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *groups: Any) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        for add in groups:
+            add(sub)
+        return sub
+
+    run = command("run", "simulate a scenario and locate in it", _add_output, _add_settings)
+    run.add_argument("scenario", metavar="SCENARIO", help="hst, or a YAML file")
+    run.add_argument("--seed", type=int, metavar="N", help="seeds the simulator")
+    run.add_argument("--duration", type=float, metavar="S", help="seconds; default the whole route")
+    command("locate", "turn a recording into a track", _add_log, _add_output, _add_settings)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    use_one_thread()
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        module = import_module(f"synloc_ros.cli.{arguments.command.replace('-', '_')}")
+        return module.main(arguments) or 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        print(f"synloc: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("synloc: interrupted; nothing was written", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)

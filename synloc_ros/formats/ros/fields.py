@@ -1,0 +1,48 @@
+"""Fields that many messages share."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.geometry import Vector
+from synloc_ros.core.time import LATEST_SECONDS, NANOSECOND, SECOND
+
+Fields = dict[str, Any]
+
+
+def stamp(time: int) -> Fields:
+    seconds, rest = divmod(time, SECOND)
+    return {"sec": seconds, "nanosec": rest // NANOSECOND}
+
+
+def header(time: int, frame: str) -> Fields:
+    return {"stamp": stamp(time), "frame_id": frame}
+
+
+def time_of(message: Any) -> int:
+    stamp = message.header.stamp
+    return int(stamp.sec) * SECOND + int(stamp.nanosec) * NANOSECOND
+
+
+def exact(time: int) -> Fields:
+    seconds, rest = divmod(time, SECOND)
+    return {"sec": seconds, "picosec": rest}
+
+
+def from_exact(field: Any) -> int:
+    if abs(field.sec) >= LATEST_SECONDS:
+        raise BadMeasurementError("stamp out of range")
+    return int(field.sec) * SECOND + int(field.picosec)
+
+
+def xyz(values: Iterable[float]) -> Fields:
+    return dict(zip("xyz", map(float, values), strict=True))
+
+
+def from_xyz(field: Any) -> Vector:
+    return float(field.x), float(field.y), float(field.z)
+
+
+def heading(yaw: float) -> Fields:
+    return {"x": 0.0, "y": 0.0, "z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}

@@ -1,0 +1,219 @@
+"""The messages that carry an estimate, and truth."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from synloc_ros.core.estimate import ClockEstimate, Estimate, Outcome, TrackPoint, Truth
+from synloc_ros.core.geodesy import Datum
+from synloc_ros.core.geometry import Array, as_vector, rotation
+from synloc_ros.core.time import to_seconds
+from synloc_ros.formats.ros.fields import (
+    Fields,
+    exact,
+    from_xyz,
+    header,
+    heading,
+    stamp,
+    time_of,
+    xyz,
+)
+
+ODOMETRY_TYPE, CLOCK_TYPE = "nav_msgs/msg/Odometry", "synloc_ros/msg/ClockOffset"
+ESTIMATE_TOPIC, TRUTH_TOPIC = "odometry/synloc", "odometry/truth"
+CLOCK_TOPIC, TRUE_CLOCK_TOPIC = "clock_offset", "clock_offset/truth"
+
+# Consumers read 0 as certainty, so every axis gets an honest finite variance.
+TILT_VARIANCE = 0.1**2
+UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
+UNKNOWN_RATE_VARIANCE = 1.0
+KNOWN_HEIGHT_VARIANCE = 0.05**2
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a message says beyond the estimate itself."""
+
+    map_frame: str = "map"
+    base_frame: str = "base_link"
+    reference: str = "network"
+    risk: float = 1e-5
+    datum: Datum | None = None
+
+
+def _with_height(covariance: Array) -> Array:
+    floored = covariance.copy()
+    floored[2, 2] = max(floored[2, 2], KNOWN_HEIGHT_VARIANCE)
+    return floored
+
+
+def _six(linear: Array, yaw_variance: float) -> Array:
+    covariance = np.diag([0, 0, 0, TILT_VARIANCE, TILT_VARIANCE, max(yaw_variance, 1e-12)])
+    covariance[:3, :3] = _with_height((linear + linear.T) / 2)
+    return covariance.ravel()
+
+
+def _pose(estimate: Estimate) -> Fields:
+    yaw_variance = UNKNOWN_YAW_VARIANCE if estimate.yaw is None else estimate.yaw_variance
+    pose = {"position": xyz(estimate.position), "orientation": heading(estimate.yaw or 0.0)}
+    return {"pose": pose, "covariance": _six(estimate.position_covariance, yaw_variance)}
+
+
+def _twist(estimate: Estimate) -> Fields:
+    """In base_link."""
+    to_map = rotation(0.0, 0.0, estimate.yaw or 0.0)
+    covariance = to_map.T @ estimate.velocity_covariance @ to_map
+    if estimate.yaw is None:
+        covariance[[0, 1], [0, 1]] += estimate.velocity[:2] @ estimate.velocity[:2]
+    rate_variance = (
+        UNKNOWN_RATE_VARIANCE if estimate.yaw_rate is None else estimate.yaw_rate_variance
+    )
+    linear, angular = estimate.velocity @ to_map, (0, 0, estimate.yaw_rate or 0)
+    twist = {"linear": xyz(linear), "angular": xyz(angular)}
+    return {"twist": twist, "covariance": _six(covariance, rate_variance)}
+
+
+def odometry(estimate: Estimate, context: Context) -> Fields:
+    return {
+        "header": header(estimate.time, context.map_frame),
+        "child_frame_id": context.base_frame,
+        "pose": _pose(estimate),
+        "twist": _twist(estimate),
+    }
+
+
+def _stamped_pose(estimate: Estimate, context: Context) -> Fields:
+    return {"header": header(estimate.time, context.map_frame), "pose": _pose(estimate)}
+
+
+def _stamped_twist(estimate: Estimate, context: Context) -> Fields:
+    return {"header": header(estimate.time, context.base_frame), "twist": _twist(estimate)}
+
+
+def clock_fields(time: int, owner: str, clock: ClockEstimate, reference: str) -> Fields:
+    return {
+        "header": header(time, owner),
+        "reference": reference,
+        "offset": to_seconds(clock.offset),
+        "exact_offset": exact(clock.offset),
+        "skew": clock.skew,
+        "covariance": clock.covariance.ravel(),
+    }
+
+
+def _clock(estimate: Estimate, context: Context) -> Fields | None:
+    clock = estimate.clock
+    return (
+        clock_fields(estimate.time, estimate.vehicle, clock, context.reference) if clock else None
+    )
+
+
+def _time_reference(estimate: Estimate, context: Context) -> Fields | None:
+    """The reference's reading when the vehicle's radio clock reads the header's stamp."""
+    if estimate.clock is None:
+        return None
+    clock = estimate.clock
+    reading = estimate.time - clock.offset
+    if not 0 <= to_seconds(reading) < 2**31:
+        return None
+    fields = {"time_ref": stamp(reading + round(clock.offset * clock.skew))}
+    return {"header": header(estimate.time, ""), "source": context.reference, **fields}
+
+
+def _fix(estimate: Estimate, context: Context) -> Fields | None:
+    if context.datum is None:
+        return None
+    latitude, longitude, altitude = context.datum.to_geodetic(as_vector(estimate.position))
+    return {
+        "header": header(estimate.time, context.base_frame),
+        "status": {"status": 0},
+        "latitude": latitude,
+        "longitude": longitude,
+        "altitude": altitude,
+        "position_covariance": _with_height(estimate.position_covariance).ravel(),
+        "position_covariance_type": 3,
+    }
+
+
+class Product(NamedTuple):
+    topic: str
+    type: str
+    encode: Callable[[Estimate, Context], Fields | None]
+
+
+PRODUCTS = (
+    Product(ESTIMATE_TOPIC, ODOMETRY_TYPE, odometry),
+    Product(CLOCK_TOPIC, CLOCK_TYPE, _clock),
+    Product("time_reference", "sensor_msgs/msg/TimeReference", _time_reference),
+    Product("pose_with_covariance", "geometry_msgs/msg/PoseWithCovarianceStamped", _stamped_pose),
+    Product(
+        "twist_with_covariance", "geometry_msgs/msg/TwistWithCovarianceStamped", _stamped_twist
+    ),
+    Product("gps/synloc", "sensor_msgs/msg/NavSatFix", _fix),
+)
+STATUS_TOPIC, STATUS_TYPE = "synloc/status", "synloc_ros/msg/FilterStatus"
+
+
+def status(estimate: Estimate, outcomes: list[Outcome], context: Context) -> Fields:
+    level = estimate.protection_level
+    return {
+        "header": header(estimate.time, context.map_frame),
+        "state": estimate.status.value,
+        "risk": context.risk,
+        "protection_level": level,
+        "protection_along": estimate.protection_along or level,
+        "protection_across": estimate.protection_across or level,
+        "links": [
+            {
+                "source": outcome.source,
+                "quantity": outcome.quantity,
+                "used": not outcome.reason,
+                "reason": outcome.reason,
+                "residual": float(outcome.residual),
+                "threshold": float(outcome.threshold),
+                "p_blocked": float(outcome.p_blocked),
+            }
+            for outcome in outcomes
+        ],
+    }
+
+
+def encode_truth(truth: Truth) -> list[tuple[str, str, Fields]]:
+    """Topic, type and fields. A variance of 1e3 marks a z or yaw that the truth lacks."""
+    yaw, unknown = truth.yaw or 0.0, np.zeros((6, 6))
+    unknown[2, 2], unknown[5, 5] = 1e3 * (truth.z is None), 1e3 * (truth.yaw is None)
+    pose = {"position": xyz((truth.x, truth.y, truth.z or 0.0)), "orientation": heading(yaw)}
+    velocity = np.array(truth.velocity or (0, 0, 0)) @ rotation(0.0, 0.0, yaw)
+    fields = {
+        "header": header(truth.time, Context.map_frame),
+        "child_frame_id": Context.base_frame,
+        "pose": {"pose": pose, "covariance": unknown.ravel()},
+        "twist": {"twist": {"linear": xyz(velocity)}},
+    }
+    messages = [(TRUTH_TOPIC, ODOMETRY_TYPE, fields)]
+    if truth.clock_offset is not None:
+        clock = ClockEstimate(truth.clock_offset, 0.0, np.zeros((2, 2)))
+        fields = clock_fields(truth.time, truth.vehicle, clock, Context.reference)
+        messages.append((TRUE_CLOCK_TOPIC, CLOCK_TYPE, fields))
+    return messages
+
+
+def decode_truth(message: Any, vehicle: str) -> Truth:
+    pose, covariance = message.pose.pose, message.pose.covariance
+    x, y, z = from_xyz(pose.position)
+    yaw = 2 * math.atan2(pose.orientation.z, pose.orientation.w)
+    known_z, known_yaw = covariance[14] < 1e3, covariance[35] < 1e3
+    return Truth(
+        time_of(message), vehicle, x, y, z if known_z else None, yaw if known_yaw else None
+    )
+
+
+def decode_point(message: Any, vehicle: str) -> TrackPoint:
+    x, y, z = from_xyz(message.pose.pose.position)
+    xx, xy, yy, zz = (float(message.pose.covariance[i]) for i in (0, 1, 7, 14))
+    return TrackPoint(
+        time_of(message), vehicle, x, y, z, cov_xx=xx, cov_xy=xy, cov_yy=yy, cov_zz=zz
+    )

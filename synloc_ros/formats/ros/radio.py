@@ -1,0 +1,138 @@
+"""Our own radio messages."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.measurements import (
+    Angle,
+    Channel,
+    Doppler,
+    Downlink,
+    Exchange,
+    IqBurst,
+    LinkVerdict,
+    Measurement,
+    Range,
+    Uplink,
+)
+from synloc_ros.formats.ros.fields import Fields, exact, from_exact
+
+_STAMPS = ("t1", "t2", "t3", "t4", "t5", "t6")
+
+
+def decode_measurements(message: Any) -> list[Measurement]:
+    measured: list[Measurement] = [
+        Range(m.anchor, m.range, m.sigma or None) for m in message.ranges
+    ]
+    for m in message.angles:
+        elevation = m.elevation if m.has_elevation else None
+        sigmas = m.azimuth_sigma or None, m.elevation_sigma or None
+        measured.append(Angle(m.anchor, m.azimuth, elevation, *sigmas))
+    for m in message.delays:
+        kind = Uplink if m.uplink else Downlink
+        measured.append(kind(m.anchor, from_exact(m.delay), m.sigma or None))
+    measured += [Doppler(m.anchor, m.shift, m.carrier, m.sigma or None) for m in message.dopplers]
+    for m in message.exchanges:
+        t1, t2, t3, t4, t5, t6 = (from_exact(getattr(m, name)) for name in _STAMPS)
+        t3_t4 = (t3, t4) if m.has_t3_t4 else (None, None)
+        measured.append(
+            Exchange(
+                m.anchor,
+                t1,
+                t2,
+                t5,
+                t6,
+                t3_t4[0],
+                t3_t4[1],
+                m.sigma or None,
+                bool(m.vehicle_initiates),
+            )
+        )
+    return measured + [LinkVerdict(m.anchor, m.p_nlos) for m in message.verdicts]
+
+
+def encode_measurements(measurements: Iterable[Measurement]) -> Fields:
+    fields: Fields = {}
+    for m in measurements:
+        if isinstance(m, Range):
+            name, item = "ranges", _floats(range=m.range, sigma=m.sigma)
+        elif isinstance(m, Angle):
+            name, item = "angles", _floats(azimuth=m.azimuth, azimuth_sigma=m.azimuth_sigma)
+            item |= _floats(elevation=m.elevation, elevation_sigma=m.elevation_sigma)
+            item["has_elevation"] = m.elevation is not None
+        elif isinstance(m, Downlink | Uplink):
+            name, item = "delays", _floats(sigma=m.sigma)
+            item |= {"delay": exact(m.delay), "uplink": isinstance(m, Uplink)}
+        elif isinstance(m, Doppler):
+            name, item = "dopplers", _floats(shift=m.shift, carrier=m.carrier, sigma=m.sigma)
+        elif isinstance(m, Exchange):
+            name, item = "exchanges", _floats(sigma=m.sigma)
+            item |= {stamp: exact(getattr(m, stamp) or 0) for stamp in _STAMPS}
+            item |= {"has_t3_t4": m.t3 is not None, "vehicle_initiates": m.vehicle_initiates}
+        elif isinstance(m, LinkVerdict):
+            name, item = "verdicts", _floats(p_nlos=m.p_nlos)
+        else:
+            continue
+        fields.setdefault(name, []).append({"anchor": m.anchor, **item})
+    return fields
+
+
+def _floats(**values: float | None) -> Fields:
+    return {name: float(value) for name, value in values.items() if value is not None}
+
+
+def decode_burst(message: Any) -> list[Measurement]:
+    samples = _complex(message.samples, message.panels)
+    return [IqBurst(samples, from_exact(message.start), message.sample_rate, message.carrier)]
+
+
+def encode_burst(bursts: list[IqBurst]) -> Fields:
+    (burst,) = bursts
+    return {
+        "start": exact(burst.start),
+        "panels": len(burst.samples),
+        "samples": _interleaved(burst.samples),
+        **_floats(sample_rate=burst.sample_rate, carrier=burst.carrier),
+    }
+
+
+def decode_channels(message: Any) -> list[Measurement]:
+    """A channel of the wrong size is passed on empty, to be counted without losing the others."""
+    channels: list[Measurement] = []
+    for m in message.channels:
+        frequencies, elements = np.asarray(m.frequencies), np.asarray(m.elements)
+        try:
+            elements = elements.reshape(-1, 3)
+            response = _complex(m.response, len(elements))
+        except ValueError:
+            response = np.empty((0, 0), dtype=np.complex64)
+        channels.append(Channel(m.anchor, response, frequencies, m.carrier, elements))
+    return channels
+
+
+def encode_channels(channels: list[Channel]) -> Fields:
+    return {
+        "channels": [
+            {
+                "anchor": channel.anchor,
+                "carrier": float(channel.carrier),
+                "frequencies": channel.frequencies.astype(float),
+                "elements": channel.elements.astype(float).ravel(),
+                "response": _interleaved(channel.response),
+            }
+            for channel in channels
+        ]
+    }
+
+
+def _complex(parts: Any, rows: int) -> np.ndarray:
+    if rows == 0 or len(parts) == 0 or len(parts) % (2 * rows):
+        raise BadMeasurementError("wrong size")
+    return np.asarray(parts, dtype=np.float32).view(np.complex64).reshape(rows, -1)
+
+
+def _interleaved(values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(values, dtype=np.complex64).view(np.float32).ravel()

@@ -1,0 +1,217 @@
+"""The filter node: one vehicle's measurements in, its pose and clock out."""
+
+import math
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from std_srvs.srv import Empty
+
+from synloc_ros.core.boxes import Counts
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.estimate import Status
+from synloc_ros.core.measurements import Epoch, Imu, Wheels
+from synloc_ros.core.site import Site
+from synloc_ros.estimation.localiser import Localiser
+from synloc_ros.estimation.settings import FilterSettings
+from synloc_ros.formats.ros.inputs import GNSS, IMU, MEASUREMENTS, ODOMETRY, TWIST, Input
+from synloc_ros.formats.ros.outputs import Context
+from synloc_ros.methods import MethodSettings, filter_factory
+from synloc_ros.nodes.base import SILENT_AFTER, Feed, SiteFeed, configure, node_time, steady_timer
+from synloc_ros.nodes.diagnostics import Diagnostics
+from synloc_ros.nodes.frames import Broadcaster, StaticFrames, pose_matrix, pose_numbers
+from synloc_ros.nodes.markers import MARKERS_TOPIC, MARKERS_TYPE, markers
+from synloc_ros.nodes.messages import build, message_class
+from synloc_ros.nodes.mounting import Mounting
+from synloc_ros.nodes.outlets import Outlets
+from synloc_ros.nodes.parameters import NODE_OPTIONS
+from synloc_ros.nodes.settings import FrameSettings, InputSettings
+from synloc_ros.streaming.follower import Follower, Output, StreamSettings
+from synloc_ros.streaming.guard import Arrival
+
+GROUPS = (InputSettings, FrameSettings, StreamSettings, MethodSettings, FilterSettings)
+POLL_PERIOD, MARKER_PERIOD = 0.02, 0.2
+
+
+class FilterNode(LifecycleNode):
+    """Subscribes to sensors only while it is active and knows the site."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("filter", **NODE_OPTIONS, **options)
+        self._values, self._notices = configure(self, GROUPS)
+        self._inputs = InputSettings.from_values(self._values)
+        self._frames = FrameSettings.from_values(self._values)
+        self._vehicle = self.get_namespace().strip("/") or "vehicle"
+        self._counts, self._started, self._active = Counts(), time.monotonic(), False
+        self._site: Site | None = None
+        self._follower: Follower | None = None
+        self._feeds: list[Feed] = []
+        self._latest: Output | None = None
+        self._link_outcomes: list[Any] = []
+
+        self._outlets = Outlets(self)
+        self._markers = self.create_publisher(message_class(MARKERS_TYPE), MARKERS_TOPIC, 1)
+        static = StaticFrames(self, self._counts)
+        self._mounting = Mounting(static, self._frames.base_link_frame, self._values)
+        self._tf = (
+            Broadcaster(self, self._frames, self._counts) if self._frames.publish_tf else None
+        )
+        self._site_feed = SiteFeed(self, self._inputs, self._on_site)
+        for topic in ("initialpose", "set_pose"):
+            self.create_subscription(PoseWithCovarianceStamped, topic, self._on_pose, 10)
+        self.create_service(Empty, "reset", self._on_reset)
+        steady_timer(
+            self, min(POLL_PERIOD, 0.5 / self.get_parameter("frequency").value), self._poll
+        )
+        steady_timer(self, MARKER_PERIOD, self._draw)
+        Diagnostics(self, self._counts, self._inspect)
+        if self._frames.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def on_activate(self, state: Any) -> Any:
+        self._active = True
+        self._subscribe()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        self._active = False
+        while self._feeds:
+            self.destroy_subscription(self._feeds.pop().subscription)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> Any:
+        self._on_reset(None, None)
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_deactivate
+
+    def _subscribe(self) -> None:
+        if self._active and self._follower and not self._feeds:
+            sensors = () if self._follower.settings.radio_only else (ODOMETRY, TWIST, IMU, GNSS)
+            reliable = self._inputs.reliable
+            self._feeds = [
+                Feed(self, route, reliable, self._counts, partial(self._on_epoch, route))
+                for route in (*sensors, MEASUREMENTS)
+            ]
+
+    def _on_site(self, site: Site) -> None:
+        settings, frames = self._filter_settings(), self._frames
+        self._site = site
+        self._labels = Context(
+            frames.map_frame, frames.base_link_frame, site.reference, settings.risk, site.datum
+        )
+        streams = StreamSettings.from_values(self._values)
+        self._follower = Follower(site, settings, streams, self._new_filter, self._counts)
+        self._subscribe()
+
+    def _filter_settings(self) -> FilterSettings:
+        return FilterSettings.from_values(self._values | self._mounting.found)
+
+    def _new_filter(self) -> Any:
+        assert self._site is not None
+        return filter_factory(self._site, self._values | self._mounting.found)(self._vehicle)
+
+    def _on_epoch(self, route: Input, epoch: Epoch, message: Any) -> None:
+        assert self._follower is not None
+        if self._mounting.note(route, message):
+            self._follower.remount(self._filter_settings())
+        self._note_missing_noise(route, epoch)
+        epoch = self._mounting.in_base(route, Epoch(epoch.time, epoch.measurements, self._vehicle))
+        stream = f"{route.topic} {message.source}".strip() if route is MEASUREMENTS else route.topic
+        arrival = Arrival(stream, route is MEASUREMENTS, epoch, time.monotonic(), node_time(self))
+        self._publish(self._follower.offer(arrival))
+
+    def _note_missing_noise(self, route: Input, epoch: Epoch) -> None:
+        first = epoch.measurements[0] if epoch.measurements else None
+        if (isinstance(first, Wheels) and first.speed_sigma is None) or (
+            isinstance(first, Imu) and not (first.angular_rate_sigma or first.acceleration_sigma)
+        ):
+            notice = f"{route.topic} has an all-zero covariance: its noise is being learnt"
+            if notice not in self._notices:
+                self._notices.append(notice)
+
+    def _poll(self) -> None:
+        if self._active and self._follower:
+            self._publish(self._follower.poll(time.monotonic(), node_time(self)))
+
+    def _publish(self, outputs: list[Output]) -> None:
+        for output in outputs:
+            self._latest = output
+            self._outlets.publish(output, self._labels)
+            if self._tf:
+                self._tf.send(output.estimate)
+            if self._site and any(item.source in self._site.anchors for item in output.outcomes):
+                self._link_outcomes = output.outcomes
+
+    def _on_pose(self, message: Any) -> None:
+        try:
+            pose = pose_matrix(
+                pose_numbers(message.pose.pose.position, message.pose.pose.orientation)
+            )
+            if message.header.frame_id not in ("", self._frames.map_frame):
+                raise BadMeasurementError(f"not in the frame {self._frames.map_frame}")
+            used = np.reshape(message.pose.covariance, (6, 6))[np.ix_([0, 1, 5], [0, 1, 5])]
+            if not np.all(np.abs(used) < 1e12) or np.linalg.eigvalsh(used)[0] < -1e-9:
+                raise BadMeasurementError("covariance negative or not finite")
+            if not self._follower:
+                raise BadMeasurementError("no site yet")
+        except BadMeasurementError as reason:
+            self._counts.reject("initial pose", str(reason))
+            return
+        used = (used + used.T) / 2 + 1e-4 * np.eye(3)
+        yaw = math.atan2(pose[1, 0], pose[0, 0])
+        self._follower.set_pose(pose[:2, 3], used[:2, :2], yaw, used[2, 2])
+
+    def _on_reset(self, request: Any, response: Any) -> Any:
+        if self._follower:
+            self._follower.reset()
+        self._latest = None
+        return response
+
+    def _draw(self) -> None:
+        if (
+            self._latest
+            and self._site
+            and self._follower
+            and self._markers.get_subscription_count()
+        ):
+            running, estimate = self._follower.history.filter, self._latest.estimate
+            components = (
+                running.components() if isinstance(running, Localiser) else np.empty((0, 3))
+            )
+            links = [] if estimate.status is Status.COASTING else self._link_outcomes
+            fields = markers(self._site, estimate, links, components, self._frames.map_frame)
+            self._markers.publish(build(MARKERS_TYPE, fields))
+
+    def _inspect(self) -> tuple[list[str], dict[str, Any]]:
+        problems = [
+            *self._notices,
+            *self._mounting.problems(),
+            *(self._tf.problems() if self._tf else ()),
+        ]
+        problems += [feed.silence(needed=feed.route is MEASUREMENTS) for feed in self._feeds]
+        if time.monotonic() - self._started > SILENT_AFTER:
+            problems.append(self._site_feed.problem)
+            if self.get_parameter("use_sim_time").value and node_time(self) == 0:
+                problems.append("use_sim_time is set: waiting for /clock")
+        if not self._active:
+            return problems, {"state": "inactive"}
+        if self._latest is None:
+            return problems, {"state": Status.INITIALISING.value}
+        estimate = self._latest.estimate
+        if estimate.status in (Status.LOST, Status.COASTING):
+            problems.append(estimate.status.value)
+        problems += [
+            f"anchor {o.source} is excluded as faulty"
+            for o in self._link_outcomes
+            if o.reason == "faulty anchor"
+        ]
+        values = {
+            "state": estimate.status.value,
+            "protection level, m": f"{estimate.protection_level:.2f}",
+        }
+        return list(dict.fromkeys(problems)), values

@@ -1,0 +1,167 @@
+"""TF: where the sensors are mounted, and the broadcast from the map."""
+
+from bisect import bisect_left
+from collections import deque
+from typing import Any
+
+import numpy as np
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from tf2_msgs.msg import TFMessage
+from transforms3d.quaternions import mat2quat, quat2mat
+
+from synloc_ros.core.boxes import Counts
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.estimate import Estimate
+from synloc_ros.core.geometry import Array, rotation
+from synloc_ros.core.time import SECOND
+from synloc_ros.formats.ros.fields import from_xyz, header, time_of, xyz
+from synloc_ros.nodes.base import LATCHED
+from synloc_ros.nodes.messages import fill
+from synloc_ros.nodes.settings import FrameSettings
+
+LONGEST_GAP = SECOND
+
+
+def pose_numbers(position: Any, orientation: Any) -> Array:
+    """x, y, z, then a unit quaternion with w first."""
+    numbers = np.array([*from_xyz(position), orientation.w, *from_xyz(orientation)])
+    if not np.all(np.abs(numbers) < 1e8):
+        raise BadMeasurementError("pose not finite")
+    if abs(np.linalg.norm(numbers[3:]) - 1) > 0.1:
+        raise BadMeasurementError("quaternion not of unit length")
+    return numbers
+
+
+def pose_matrix(numbers: Array) -> Array:
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = quat2mat(numbers[3:]), numbers[:3]
+    return matrix
+
+
+class StaticFrames:
+    def __init__(self, node: Any, counts: Counts) -> None:
+        self.version = 0
+        self._counts = counts
+        self._parents: dict[str, tuple[str, Array]] = {}
+        node.create_subscription(TFMessage, "/tf_static", self._receive, LATCHED)
+
+    def _receive(self, message: Any) -> None:
+        self.version += 1
+        for item in message.transforms:
+            try:
+                numbers = pose_numbers(item.transform.translation, item.transform.rotation)
+            except BadMeasurementError as reason:
+                self._counts.reject("/tf_static", str(reason))
+                continue
+            parent, child = item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/")
+            self._parents[child] = parent, pose_matrix(numbers)
+
+    def lookup(self, base: str, frame: str) -> Array | None:
+        """The pose of `frame` in `base`, if static transforms join them."""
+        (base_root, base_pose), (root, pose) = self._from_root(base), self._from_root(frame)
+        return np.linalg.inv(base_pose) @ pose if base_root == root else None
+
+    def _from_root(self, frame: str) -> tuple[str, Array]:
+        frame, pose = frame.lstrip("/"), np.eye(4)
+        for _ in self._parents:  # bounded, should the transforms form a loop
+            if frame not in self._parents:
+                break
+            frame, step = self._parents[frame]
+            pose = step @ pose
+        return frame, pose
+
+
+class Broadcaster:
+    """REP-105: map to odom is map to base_link, less odom to base_link at the same instant."""
+
+    def __init__(self, node: Any, settings: FrameSettings, counts: Counts) -> None:
+        self._settings, self._counts = settings, counts
+        self._child = settings.odom_frame or settings.base_link_frame
+        self._odometry: deque[tuple[int, Array]] = deque(maxlen=500)
+        self._waiting: deque[Estimate] = deque(maxlen=20)
+        self._sent: deque[Any] = deque(maxlen=300)
+        self._conflict = ""
+        self._publisher = node.create_publisher(TFMessage, "/tf", 100)
+        qos = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+        node.create_subscription(TFMessage, "/tf", self._receive, qos)
+
+    def send(self, estimate: Estimate) -> None:
+        self._waiting.append(estimate)
+        self._flush()
+
+    def problems(self) -> list[str]:
+        settings, conflict, self._conflict = self._settings, self._conflict, ""
+        if len(self._waiting) < (self._waiting.maxlen or 0):
+            return [conflict]
+        return [
+            conflict,
+            f"waiting for {settings.odom_frame} to {settings.base_link_frame} on /tf; to broadcast "
+            f"{settings.map_frame} to {settings.base_link_frame} instead, make odom_frame empty",
+        ]
+
+    def _receive(self, message: Any) -> None:
+        settings = self._settings
+        for item in message.transforms:
+            parent, child = item.header.frame_id, item.child_frame_id
+            if child == self._child and item not in self._sent:
+                self._conflict = (
+                    f"another node also broadcasts {parent} to {child}; "
+                    "set publish_tf to false on one of them"
+                )
+            elif (parent, child) == (settings.odom_frame, settings.base_link_frame):
+                self._add_odometry(item)
+
+    def _add_odometry(self, item: Any) -> None:
+        try:
+            numbers = pose_numbers(item.transform.translation, item.transform.rotation)
+        except BadMeasurementError as reason:
+            self._counts.reject("/tf", str(reason))
+            return
+        time = time_of(item)
+        if self._odometry and time <= self._odometry[-1][0]:
+            if time > self._odometry[-1][0] - LONGEST_GAP:
+                return
+            self._odometry.clear()
+            self._waiting.clear()
+        self._odometry.append((time, numbers))
+        self._flush()
+
+    def _flush(self) -> None:
+        while self._waiting:
+            estimate, in_odom = self._waiting[0], np.eye(4)
+            if self._settings.odom_frame:
+                if not self._odometry or self._odometry[-1][0] < estimate.time:
+                    return
+                found = self._odometry_at(estimate.time)
+                if found is None:
+                    self._waiting.popleft()
+                    continue
+                in_odom = found
+            self._publish(self._waiting.popleft(), in_odom)
+
+    def _odometry_at(self, time: int) -> Array | None:
+        after = bisect_left(self._odometry, time, key=lambda entry: entry[0])
+        (start, first), (end, second) = self._odometry[max(after - 1, 0)], self._odometry[after]
+        if end == time:
+            return pose_matrix(second)
+        if start > time or end - start > LONGEST_GAP:
+            return None
+        second = np.append(second[:3], second[3:] * (1 if first[3:] @ second[3:] >= 0 else -1))
+        return pose_matrix(first + (time - start) / (end - start) * (second - first))
+
+    def _publish(self, estimate: Estimate, in_odom: Array) -> None:
+        # Only yaw is estimated, so the odom frame stays level and keeps its own roll and pitch.
+        odom_yaw = np.arctan2(in_odom[1, 0], in_odom[0, 0])
+        turn = rotation(0.0, 0.0, (odom_yaw if estimate.yaw is None else estimate.yaw) - odom_yaw)
+        w, *axis = mat2quat(turn)
+        transform = {
+            "translation": xyz(estimate.position - turn @ in_odom[:3, 3]),
+            "rotation": {"w": float(w), **xyz(axis)},
+        }
+        stamped = {
+            "header": header(estimate.time, self._settings.map_frame),
+            "transform": transform,
+        }
+        message = fill(TFMessage(), {"transforms": [{**stamped, "child_frame_id": self._child}]})
+        self._sent.appendleft(message.transforms[0])
+        self._publisher.publish(message)

@@ -1,0 +1,77 @@
+"""Scores the published estimates against published truth, and prints the result at the end."""
+
+import math
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+from rclpy.node import Node
+
+from synloc_ros.core.estimate import TrackPoint, Truth
+from synloc_ros.evaluation.score import Score, ScoreSettings, comparison
+from synloc_ros.evaluation.truth import TruthLookup
+from synloc_ros.formats.ros import outputs
+from synloc_ros.formats.ros.fields import from_exact, time_of
+from synloc_ros.nodes.base import configure, steady_timer
+from synloc_ros.nodes.messages import message_class
+from synloc_ros.nodes.parameters import NODE_OPTIONS
+from synloc_ros.nodes.settings import ScenarioChoice
+from synloc_ros.scenarios import SCENARIOS
+
+KEPT = 5000
+UNSCORED = 20  # the newest points wait, since their clock and truth may still be on the way
+
+
+class MonitorNode(Node):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("monitor", **NODE_OPTIONS, **options)
+        values, _ = configure(self, (ScenarioChoice, ScoreSettings))
+        scenario = ScenarioChoice.from_values(values).scenario
+        self._published = dict(SCENARIOS[scenario].published) if scenario else {}
+        self._score = Score(ScoreSettings.from_values(values).settle)
+        self._points: deque[TrackPoint] = deque()
+        self._truths: deque[Truth] = deque(maxlen=KEPT)
+        self._clocks: deque[Any] = deque(maxlen=KEPT)
+        self._true_clocks: deque[Any] = deque(maxlen=KEPT)
+        for topic, kind, receive in (
+            (outputs.ESTIMATE_TOPIC, outputs.ODOMETRY_TYPE, self._on_estimate),
+            (outputs.CLOCK_TOPIC, outputs.CLOCK_TYPE, self._clocks.append),
+            (outputs.TRUE_CLOCK_TOPIC, outputs.CLOCK_TYPE, self._true_clocks.append),
+            (outputs.TRUTH_TOPIC, outputs.ODOMETRY_TYPE, self._on_truth),
+        ):
+            self.create_subscription(message_class(kind), topic, lambda m, f=receive: f(m), 1000)
+        steady_timer(self, 2.0, lambda: self._score_all_but(UNSCORED))
+
+    def _on_estimate(self, message: Any) -> None:
+        self._points.append(outputs.decode_point(message, "vehicle"))
+
+    def _on_truth(self, message: Any) -> None:
+        truth = outputs.decode_truth(message, "vehicle")
+        if self._truths and truth.time < self._truths[-1].time:  # the log has looped
+            self._score_all_but(0)
+            self._truths.clear()
+        self._truths.append(truth)
+
+    def _score_all_but(self, newest: int) -> None:
+        clocks = {time_of(message): message for message in self._clocks}
+        true_clocks = {time_of(message): message for message in self._true_clocks}
+        lookup = TruthLookup(self._truths)
+        while len(self._points) > newest:
+            point = self._points.popleft()
+            if (truth := lookup.at(point.time, point.vehicle)) is None:
+                continue
+            if point.time in clocks and point.time in true_clocks:
+                clock = clocks[point.time]
+                offset, sigma = from_exact(clock.exact_offset), math.sqrt(clock.covariance[0])
+                point = point._replace(clock_offset=offset, clock_offset_sigma=sigma)
+                truth = replace(
+                    truth, clock_offset=from_exact(true_clocks[point.time].exact_offset)
+                )
+            self._score.add(point, truth)
+
+    def destroy_node(self) -> None:
+        self._score_all_but(0)
+        if figures := self._score.summary():
+            print(f"{figures['scored_fixes']} fixes over DDS, after {self._score.settle:g} s")
+            print(comparison(figures, self._published), flush=True)
+        super().destroy_node()

@@ -1,0 +1,52 @@
+"""Settings as ROS parameters, with their descriptions and ranges."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import Field, fields
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+
+from synloc_ros.core.settings import Settings
+
+# Overrides are declared as they come, so that `frequency: 30` and misspelt keys reach our checks.
+NODE_OPTIONS = {"automatically_declare_parameters_from_overrides": True}
+_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+
+def given_values(node: Any) -> dict[str, Any]:
+    return {
+        name: parameter.value
+        for name, parameter in node.get_parameters_by_prefix("").items()
+        if not name.startswith(_OWNED_BY_ROS) and parameter.value is not None
+    }
+
+
+def declare(node: Any, given: Iterable[str], settings: Iterable[Settings]) -> None:
+    """Replace the raw overrides with the values in force. They are read-only from here on."""
+    for name in given:
+        node.undeclare_parameter(name)
+    for group in settings:
+        for item in fields(group):
+            if not node.has_parameter(item.name):
+                value = getattr(group, item.name)
+                value = list(value) if isinstance(value, tuple) else value
+                node.declare_parameter(item.name, value, _descriptor(item, value), True)
+
+
+def _descriptor(item: Field[Any], value: Any) -> ParameterDescriptor:
+    about = item.metadata
+    descriptor = ParameterDescriptor(
+        description=about["description"], read_only=True, dynamic_typing=value is None
+    )
+    if about["choices"]:
+        descriptor.additional_constraints = f"One of {', '.join(about['choices'])}"
+    if math.isfinite(about["high"]):
+        if type(value) is int:
+            descriptor.integer_range = [
+                IntegerRange(from_value=about["low"], to_value=about["high"])
+            ]
+        else:
+            low, high = float(about["low"]), float(about["high"])
+            descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+    return descriptor

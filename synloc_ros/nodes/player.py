@@ -1,0 +1,153 @@
+"""Nodes that publish a stream of epochs at its own pace: the simulator and the log source."""
+
+import heapq
+import time
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.core.estimate import Truth
+from synloc_ros.core.measurements import Epoch
+from synloc_ros.core.settings import Settings
+from synloc_ros.core.site import Site
+from synloc_ros.core.time import SECOND, from_seconds, to_seconds
+from synloc_ros.formats.log_folder import LogFolder
+from synloc_ros.formats.ros.fields import stamp
+from synloc_ros.formats.ros.inputs import WRITTEN, encode_epoch
+from synloc_ros.formats.ros.outputs import (
+    CLOCK_TYPE,
+    ODOMETRY_TYPE,
+    TRUE_CLOCK_TOPIC,
+    TRUTH_TOPIC,
+    encode_truth,
+)
+from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, encode_site
+from synloc_ros.nodes.base import LATCHED, configure, queue_depth, steady_timer
+from synloc_ros.nodes.messages import build, fill, message_class
+from synloc_ros.nodes.parameters import NODE_OPTIONS, given_values
+from synloc_ros.nodes.settings import LogSettings, PlayerSettings, ScenarioChoice
+from synloc_ros.scenarios import SCENARIOS
+
+TICK = 0.005
+LONGEST_BURST = 0.02
+SETTLE, DRAIN = 1.0, 2.0  # s for DDS to finish matching, and for the last epoch to get through
+CLOCK_STEP = SECOND // 20
+
+
+class Player(Node):
+    """Publishes the site, /clock, measurements and truth. `finished` is set after the last."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **NODE_OPTIONS, **options)
+        self.finished = False
+
+    def settings(self, *groups: type[Settings]) -> dict[str, Any]:
+        values, complaints = configure(self, (PlayerSettings, *groups))
+        for complaint in complaints:
+            self.get_logger().warning(complaint)
+        self._settings = PlayerSettings.from_values(values)
+        return values
+
+    def play(self, site: Site, items: Iterator[Epoch | Truth]) -> None:
+        self._items, self._next = items, next(items, None)
+        self._site = self.create_publisher(message_class(SITE_TYPE), SITE_TOPIC, LATCHED)
+        self._site.publish(build(SITE_TYPE, encode_site(site)))
+        self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
+        topics = [(route.topic, route.type, queue_depth(route, True)) for route in WRITTEN]
+        topics += [(TRUTH_TOPIC, ODOMETRY_TYPE, 1000), (TRUE_CLOCK_TOPIC, CLOCK_TYPE, 1000)]
+        self._outlets = {
+            topic: self.create_publisher(message_class(kind), topic, depth)
+            for topic, kind, depth in topics
+        }
+        self._origin: tuple[float, int] | None = None  # a steady time, and the stamp due then
+        self._clock_sent = self._last = 0
+        self._ends_at: float | None = None
+        steady_timer(self, TICK, self._tick)
+
+    def _tick(self) -> None:
+        now = time.monotonic()
+        if self._next is None:
+            self._ends_at = self._ends_at or now + DRAIN
+            self.finished = now > self._ends_at
+        elif self._origin is None:
+            if self._has_listeners():
+                self._origin = now + SETTLE, self._next.time
+        elif now >= self._origin[0]:
+            self._publish_due(now)
+
+    def _has_listeners(self) -> bool:
+        wanted = Counter(self._settings.listeners.split())
+        return all(
+            self.count_subscribers(self.resolve_topic_name(topic)) >= count
+            for topic, count in wanted.items()
+        )
+
+    def _publish_due(self, now: float) -> None:
+        assert self._origin is not None
+        due = self._origin[1] + from_seconds((now - self._origin[0]) * self._settings.rate)
+        while self._next is not None and time.monotonic() - now < LONGEST_BURST:
+            if not 0 <= to_seconds(self._next.time - self._last) < 600 and self._last:
+                self._origin, due = (now, self._next.time), self._next.time  # a loop, or a long gap
+            if self._next.time > due:
+                self._publish_clock(due)
+                return
+            self._last = self._next.time
+            self._publish_clock(self._last)
+            self._publish(self._next)
+            self._next = next(self._items, None)
+
+    def _publish_clock(self, now: int) -> None:
+        if not 0 <= now - self._clock_sent < CLOCK_STEP:
+            self._clock_sent = now
+            self._clock_publisher.publish(fill(Clock(), {"clock": stamp(now)}))
+
+    def _publish(self, item: Epoch | Truth) -> None:
+        if isinstance(item, Truth):
+            messages = encode_truth(item)
+        else:
+            encoded = encode_epoch(item, self.get_fully_qualified_name())
+            messages = [(route.topic, route.type, fields) for route, fields in encoded]
+        for topic, kind, fields in messages:
+            self._outlets[topic].publish(build(kind, fields))
+
+
+class SimulatorNode(Player):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("simulator", **options)
+        description = SCENARIOS[ScenarioChoice.from_values(given_values(self)).scenario or "hst"]
+        values = self.settings(ScenarioChoice, description.simulator_class().Settings)
+        scenario = description.simulate(description.values(values))
+        self.play(
+            scenario.site, (item for epoch, truth in scenario.run() for item in (truth, epoch))
+        )
+
+
+class SourceNode(Player):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("source", **options)
+        self._source = LogSettings.from_values(self.settings(LogSettings))
+        if not self._source.log:
+            raise InputError("the source node needs the parameter `log`")
+        self._log = LogFolder(Path(self._source.log))
+        self.play(self._log.site, self._laps())
+
+    def _laps(self) -> Iterator[Epoch | Truth]:
+        while first := next(self._log.epochs(), None):
+            begin = first.time + from_seconds(self._source.start)
+            streams: list[Iterator[Epoch | Truth]] = [self._log.truth(), self._log.epochs()]
+            lap = (item for item in heapq.merge(*streams, key=_time) if item.time >= begin)
+            if (item := next(lap, None)) is None:
+                raise InputError(f"start is {self._source.start} s, which is past the log's end")
+            yield item
+            yield from lap
+            if not self._source.loop:
+                return
+
+
+def _time(item: Epoch | Truth) -> int:
+    return item.time

@@ -1,0 +1,1 @@
+"""Measurements as they arrive live: late, shuffled, repeated or wrongly stamped."""
