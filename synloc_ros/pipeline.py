@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import asdict
 from typing import Any
 
+from synloc_ros.baselines.depf import DepfSettings
 from synloc_ros.core.boxes import Counts, Filter, FrontEnd
 from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.estimate import Estimate, Outcome
@@ -17,6 +18,7 @@ from synloc_ros.methods import FRONT_ENDS, MethodSettings, Values, filter_factor
 SETTINGS: tuple[type[Settings], ...] = (
     MethodSettings,
     FilterSettings,
+    DepfSettings,
     *(kind.settings for kind in FRONT_ENDS.values()),
 )
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synloc_ros.core.errors import InputError
+from synloc_ros.core.resources import config_folder
 from synloc_ros.formats.text import read_settings
 
 if TYPE_CHECKING:
@@ -48,13 +49,14 @@ SCENARIOS = {
         published={"horizontal_mean_m": 0.66, "horizontal_p95_m": 1.7, "horizontal_p99_m": 2.3},
         for_paper={"clock": "perfect", "track_map": False},
     ),
+    "car": Description(
+        "car:Car",
+        ("nlos", "angle"),
+        "car",
+        known={"platform": "car", "height": 1.5},
+        published={"horizontal_rmse_m": 0.6, "clock_rmse_ns": 1.25},
+    ),
 }
-
-
-def config_folder() -> Path:
-    """The shipped settings: inside the package once installed, beside it in a checkout."""
-    package = Path(__file__).parent
-    return package / "config" if (package / "config").is_dir() else package.parent / "config"
 
 
 def resolve(scenario: str) -> tuple[str, dict[str, Any]]:

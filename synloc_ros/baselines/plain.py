@@ -9,6 +9,7 @@ import numpy as np
 from synloc_ros.core.estimate import ClockEstimate, Estimate
 from synloc_ros.core.geometry import Array, major_variance
 from synloc_ros.core.site import Site
+from synloc_ros.core.time import LIGHT_SPEED, from_metres
 from synloc_ros.estimation.settings import FilterSettings
 
 B = TypeVar("B", bound="Baseline")
@@ -27,6 +28,13 @@ def constant_velocity(dt: float, axes: int) -> tuple[Array, Array]:
     """F and unit-density Q for positions, then velocities, under white acceleration."""
     jacobian, noise = np.array([[[1, dt], [0, 1]], [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]])
     return np.kron(jacobian, np.eye(axes)), np.kron(noise, np.eye(axes))
+
+
+def clock_estimate(mean: Array, covariance: Array) -> ClockEstimate:
+    """From offset and skew in m and m/s."""
+    return ClockEstimate(
+        from_metres(mean[0]), float(mean[1]) / LIGHT_SPEED, covariance / LIGHT_SPEED**2
+    )
 
 
 class Baseline:

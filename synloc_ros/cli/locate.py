@@ -1,6 +1,5 @@
 """`synloc locate`."""
 
-import json
 from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import closing
@@ -8,18 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from synloc_ros.cli.common import open_log, progress, warn
-from synloc_ros.core.boxes import ROUTINE
 from synloc_ros.core.errors import InputError
 from synloc_ros.core.estimate import TrackPoint
 from synloc_ros.evaluation.score import Score, ScoreSettings, comparison
 from synloc_ros.evaluation.truth import TruthLookup
 from synloc_ros.formats.log_folder import LogFolder
-from synloc_ros.formats.output import output_folder
+from synloc_ros.formats.output import output_folder, write_summary
 from synloc_ros.formats.table import TableWriter
 from synloc_ros.formats.track import TRACK_COLUMNS
 from synloc_ros.pipeline import Pipeline
-
-SUMMARY_VERSION = 1
 
 
 def main(arguments: Namespace) -> None:
@@ -46,23 +42,19 @@ def locate(
                 score.add(point, truth)
 
     counts = pipeline.counts
-    dropped = [
-        f"{n} {what}: {why}" for (what, why), n in counts.rejected.items() if why not in ROUTINE
-    ]
     if not rows:
-        cause = f"dropped {', '.join(dropped)}" if dropped else "it has too few usable radio rows"
+        cause = ", ".join(counts.faults()) or "it has too few usable radio rows"
         raise InputError(f"{log.path}: no position was found; {cause}")
     summary = {
-        "format_version": SUMMARY_VERSION,
         **(extra or {}),
         "settings": pipeline.settings,
         "track_rows": rows,
         "measurements": counts.summary(),
-        "warnings": [f"dropped {item}" for item in dropped] + _doubts(pipeline),
+        "warnings": counts.faults() + _doubts(pipeline),
         "calibration": {name: each.calibration() for name, each in pipeline.filters.items()},
         "errors": score.summary(),
     }
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    write_summary(folder, summary)
     return summary
 
 

@@ -20,6 +20,12 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message} (see --help)\n")
 
 
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
+    return int(text)
+
+
 def _add_settings(parser: Any) -> None:
     parser.add_argument("--platform", choices=PLATFORMS, help="motion model and defaults")
     parser.add_argument("--height", type=float, metavar="M", help="the antenna's known z")
@@ -50,10 +56,25 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     run = command("run", "simulate a scenario and locate in it", _add_output, _add_settings)
-    run.add_argument("scenario", metavar="SCENARIO", help="hst, or a YAML file")
+    run.add_argument("scenario", metavar="SCENARIO", help="hst, car, or a YAML file")
     run.add_argument("--seed", type=int, metavar="N", help="seeds the simulator")
     run.add_argument("--duration", type=float, metavar="S", help="seconds; default the whole route")
     command("locate", "turn a recording into a track", _add_log, _add_output, _add_settings)
+    command("measure", "run the front ends alone", _add_log, _add_output, _add_settings)
+
+    train = command("train-nlos", "train the network that detects blocked links", _add_output)
+    train.add_argument(
+        "logs",
+        type=Path,
+        nargs="*",
+        metavar="LOG",
+        help="labelled channels; with none, a shipped model is rebuilt",
+    )
+    train.add_argument("--model", choices=("default", "paper"), default="default")
+    train.add_argument("--fine-tune", metavar="MODEL", help="start from default, paper or a file")
+    train.add_argument("--split", choices=("link", "site"), default="link", help="what to hold out")
+    train.add_argument("--channels", type=_count, metavar="N", help="how many to simulate")
+    train.add_argument("--seed", type=_count, default=0, metavar="N")
     return parser
 
 

@@ -45,6 +45,11 @@ class Counts:
             else:
                 self.used[outcome.quantity] += sign
 
+    def faults(self) -> list[str]:
+        """What was dropped for being wrong, not merely for not fitting."""
+        rejected = sorted((+self.rejected).items())
+        return [f"dropped {n} {what}: {why}" for (what, why), n in rejected if why not in ROUTINE]
+
     def summary(self) -> dict[str, Any]:
         rejected: dict[str, dict[str, int]] = {}
         for (quantity, reason), count in sorted((+self.rejected).items()):

@@ -78,10 +78,14 @@ class Exchange:
 
 @dataclass(frozen=True, slots=True)
 class LinkVerdict:
-    """The probability that the direct path is blocked, judged at even prior odds."""
+    """The probability that the direct path is blocked, judged at even prior odds.
+
+    `power_db` is the received power on any scale that stays fixed.
+    """
 
     anchor: str
     p_nlos: float
+    power_db: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

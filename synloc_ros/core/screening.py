@@ -34,7 +34,7 @@ LIMITS: dict[type, dict[str, tuple[float, float]]] = {
     Uplink: {"sigma": _TIME_SIGMA},
     Doppler: {"shift": (-1e8, 1e8), "carrier": (1e6, 1e12), "sigma": _SIGMA},
     Exchange: {"sigma": _TIME_SIGMA},
-    LinkVerdict: {"p_nlos": (0.0, 1.0)},
+    LinkVerdict: {"p_nlos": (0.0, 1.0), "power_db": (-400.0, 400.0)},
     Wheels: {
         "speed": (-200.0, 200.0),
         "yaw_rate": (-35.0, 35.0),

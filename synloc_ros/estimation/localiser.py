@@ -27,7 +27,7 @@ DOUBT_RAISED, DOUBT_CLEARED = 0.55, 0.3
 RIVAL_TRIAL = SECOND
 RIVAL_LIFE = 8 * SECOND
 RIVAL_WINS = 25.0  # log-likelihood ratio
-_NOT_A_POSITION = ("clock offset", "clock skew", "doppler")
+_NOT_A_POSITION = ("clock offset", "clock skew", "doppler", "power")
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ from synloc_ros.core.time import SECOND, to_seconds
 from synloc_ros.estimation import acquisition, adaptation, blockage
 from synloc_ros.estimation.belief import Belief
 from synloc_ros.estimation.models import angles, gnss, inertial, one_way, rails, two_way, wheels
+from synloc_ros.estimation.models.power import power_rows
 from synloc_ros.estimation.models.ranging import range_rows
 from synloc_ros.estimation.motion import Wheeled
 from synloc_ros.estimation.prediction import predict
@@ -41,6 +42,7 @@ LINK_MODELS: dict[type, Callable[[Belief, Anchor, Any], Iterator[Row]]] = {
     Downlink: one_way.delay_rows,
     Uplink: one_way.delay_rows,
     Doppler: one_way.doppler_rows,
+    LinkVerdict: power_rows,
 }
 WHEELS, GNSS = "<wheels>", "<gnss>"
 SLIP_SHARE, REFLECTED_FIX_SHARE = 0.003, 0.05
@@ -174,7 +176,7 @@ def _outcome(source: str, innovation: Innovation, best: int, blocked: float) -> 
         reason = "slip" if source == "wheels" else "blocked"
     elif innovation.inlier[best] < 0.5:
         reason = "outlier"
-    threshold = outlier_threshold(innovation.variance[best])
+    threshold = outlier_threshold(innovation.variance[best], innovation.row.outlier_share)
     row = innovation.row
     return Outcome(source, row.quantity, reason, float(row.residual[best]), threshold, blocked)
 

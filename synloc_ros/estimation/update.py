@@ -85,7 +85,7 @@ def cauchy(squared: Array, squared_width: Array) -> Array:
     return np.sqrt(squared_width) / (math.pi * (squared_width + squared))
 
 
-def outlier_threshold(variance: float) -> float:
-    """The residual past which a row is more likely an outlier than not: about 4.3 sigma."""
-    tail = OUTLIER_SHARE * math.sqrt(math.tau) / (math.pi * OUTLIER_WIDTH)
+def outlier_threshold(variance: float, share: float) -> float:
+    """The residual past which a row is more likely an outlier than not: 3.4 to 4.2 sigmas."""
+    tail = share * math.sqrt(math.tau) / (math.pi * OUTLIER_WIDTH)
     return math.sqrt(-2 * math.log(tail) * variance)

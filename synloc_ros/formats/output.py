@@ -1,12 +1,21 @@
 """Output folders that appear whole or not at all."""
 
+import json
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from synloc_ros.core.errors import InputError
+
+SUMMARY_VERSION = 1
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    text = json.dumps({"format_version": SUMMARY_VERSION, **summary}, indent=2)
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
 
 
 @contextmanager

@@ -133,7 +133,11 @@ TABLES = (
             *optional(cells.FREQUENCY, "sigma"),
         ],
     ),
-    Table("links", LinkVerdict, [_ANCHOR, *required(cells.NUMBER, "p_nlos")]),
+    Table(
+        "links",
+        LinkVerdict,
+        [_ANCHOR, *required(cells.NUMBER, "p_nlos"), *optional(cells.NUMBER, "power_db")],
+    ),
     Table(
         "odometry",
         Wheels,

@@ -10,6 +10,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Empty
 
+from synloc_ros.baselines.depf import DepfSettings
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.estimate import Status
@@ -32,7 +33,14 @@ from synloc_ros.nodes.settings import FrameSettings, InputSettings
 from synloc_ros.streaming.follower import Follower, Output, StreamSettings
 from synloc_ros.streaming.guard import Arrival
 
-GROUPS = (InputSettings, FrameSettings, StreamSettings, MethodSettings, FilterSettings)
+GROUPS = (
+    InputSettings,
+    FrameSettings,
+    StreamSettings,
+    MethodSettings,
+    FilterSettings,
+    DepfSettings,
+)
 POLL_PERIOD, MARKER_PERIOD = 0.02, 0.2
 
 

@@ -4,11 +4,15 @@ import numpy as np
 
 from synloc_ros.core.geometry import Array, wrap
 
+SECTOR, PATCH = (65.0, 65.0), (180.0, 90.0)
 
-def element_amplitude(azimuth: Array, elevation: Array | float = 0.0) -> Array:
-    """The 8 dBi, 65 degree sector element of TR 38.901, table 7.3-1."""
-    width = np.radians(65.0)
-    loss = 12 * (wrap(azimuth) / width) ** 2 + 12 * (np.asarray(elevation) / width) ** 2
+
+def element_amplitude(
+    azimuth: Array, elevation: Array | float = 0.0, widths: tuple[float, float] = SECTOR
+) -> Array:
+    """The 8 dBi element of TR 38.901, table 7.3-1, with these half-power widths in degrees."""
+    across, up = np.radians(widths)
+    loss = 12 * (wrap(azimuth) / across) ** 2 + 12 * (np.asarray(elevation) / up) ** 2
     return 10 ** ((8 - np.minimum(loss, 30.0)) / 20)
 
 

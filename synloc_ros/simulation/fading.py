@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from synloc_ros.core.geometry import Array
-from synloc_ros.radio.nr.ofdm import phasor
+from synloc_ros.radio.phasors import phasor
 
 # Table 7.7.2-4: delay over the delay spread, and power in dB, of the Rayleigh taps.
 TDL_D = np.array(

@@ -5,9 +5,10 @@ from scipy import fft
 
 from synloc_ros.core.geometry import Array
 from synloc_ros.radio.nr.network import BEAMS, SWEEP
-from synloc_ros.radio.nr.ofdm import BLOCK_BINS, FFT, PREFIX, phasor
+from synloc_ros.radio.nr.ofdm import BLOCK_BINS, FFT, PREFIX
 from synloc_ros.radio.nr.sequences import known_symbols, pbch_masks
 from synloc_ros.radio.nr.sweep import BLOCK_SYMBOLS
+from synloc_ros.radio.phasors import phasor
 
 SYMBOLS_SENT = 498  # the sweep, and two symbols more to cover the flight time
 STARTS = SWEEP.body_start(np.arange(SYMBOLS_SENT))

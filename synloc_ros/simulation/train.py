@@ -13,8 +13,8 @@ from synloc_ros.core.site import Anchor, CentreLine, Site
 from synloc_ros.core.time import LIGHT_SPEED
 from synloc_ros.radio.arrays import linear_array_amplitude
 from synloc_ros.radio.nr.network import BEAMS, SWEEP, NetworkSettings
-from synloc_ros.radio.nr.ofdm import phasor
 from synloc_ros.radio.nr.sweep import BLOCK_SYMBOLS
+from synloc_ros.radio.phasors import phasor
 from synloc_ros.simulation import fading, ssb_waveform
 from synloc_ros.simulation.clock import Oscillator
 from synloc_ros.simulation.motion import Drive, Route, SpeedProfile, State

@@ -12,6 +12,7 @@ from synloc_ros.estimation.models.sight import Sight, add_multipath, set_noise
 from synloc_ros.estimation.update import Row
 
 GUESSED_SIGMA = 0.03
+WRONG_PATH_SHARE = 0.04  # of clear links, on which an echo is taken for the first path
 BLOCKED_AZIMUTH, BLOCKED_ELEVATION = 0.3, 0.1
 
 
@@ -23,7 +24,7 @@ def angle_rows(belief: Belief, anchor: Anchor, measured: Angle) -> Iterator[Row]
     gradient = np.array([-y, x, 0 * z]).T @ anchor.to_map.T / flat[:, None]
     residual = wrap(measured.azimuth - np.arctan2(y, x))
     row = Row("azimuth", residual, 0.0, {}, gradient, _curvature(sight, flat))
-    row.blocked_width = BLOCKED_AZIMUTH
+    row.blocked_width, row.outlier_share = BLOCKED_AZIMUTH, WRONG_PATH_SHARE
     set_noise(belief, row, measured.azimuth_sigma, GUESSED_SIGMA)
     yield add_multipath(belief, row, anchor.name)
 
@@ -38,7 +39,7 @@ def angle_rows(belief: Belief, anchor: Anchor, measured: Angle) -> Iterator[Row]
     radial, across = sight.spreads()
     curvature = (radial * across + 0.5 * across**2 * z * z / flat) / squared**2
     row = Row("elevation", residual, 0.0, {}, gradient, curvature)
-    row.blocked_width = BLOCKED_ELEVATION
+    row.blocked_width, row.outlier_share = BLOCKED_ELEVATION, WRONG_PATH_SHARE
     set_noise(belief, row, measured.elevation_sigma, GUESSED_SIGMA)
     yield add_multipath(belief, row, anchor.name)
 

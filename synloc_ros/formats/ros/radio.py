@@ -51,7 +51,9 @@ def decode_measurements(message: Any) -> list[Measurement]:
                 bool(m.vehicle_initiates),
             )
         )
-    return measured + [LinkVerdict(m.anchor, m.p_nlos) for m in message.verdicts]
+    for m in message.verdicts:
+        measured.append(LinkVerdict(m.anchor, m.p_nlos, m.power_db if m.has_power else None))
+    return measured
 
 
 def encode_measurements(measurements: Iterable[Measurement]) -> Fields:
@@ -73,7 +75,8 @@ def encode_measurements(measurements: Iterable[Measurement]) -> Fields:
             item |= {stamp: exact(getattr(m, stamp) or 0) for stamp in _STAMPS}
             item |= {"has_t3_t4": m.t3 is not None, "vehicle_initiates": m.vehicle_initiates}
         elif isinstance(m, LinkVerdict):
-            name, item = "verdicts", _floats(p_nlos=m.p_nlos)
+            name, item = "verdicts", _floats(p_nlos=m.p_nlos, power_db=m.power_db)
+            item["has_power"] = m.power_db is not None
         else:
             continue
         fields.setdefault(name, []).append({"anchor": m.anchor, **item})

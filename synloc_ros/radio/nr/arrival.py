@@ -14,8 +14,9 @@ import numpy as np
 
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.time import LIGHT_SPEED
-from synloc_ros.radio.nr.ofdm import BLOCK_BINS, FFT, SYMBOL, phasor, power
+from synloc_ros.radio.nr.ofdm import BLOCK_BINS, FFT, SYMBOL
 from synloc_ros.radio.nr.sequences import SYNC, known_symbols, pbch_masks
+from synloc_ros.radio.phasors import phasor, power
 
 ECHO_SPREAD = 2.5  # samples: the mean excess delay assumed of the echoes
 ECHO_RANK = 24

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import fft
 
 from synloc_ros.core.geometry import Array
-from synloc_ros.radio.nr.ofdm import BLOCK_BINS, FFT, phasor, power
+from synloc_ros.radio.nr.ofdm import BLOCK_BINS, FFT
 from synloc_ros.radio.nr.sequences import SYNC, pss, sss_bank
+from synloc_ros.radio.phasors import phasor, power
 
 BACK_OFF = 4  # samples of the cyclic prefix kept ahead of the first path
 _NEIGHBOURS = (np.abs(np.subtract.outer(range(127), range(127))) <= 5).astype(np.complex64)

@@ -6,6 +6,7 @@ import numpy as np
 
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.time import SECOND
+from synloc_ros.radio.phasors import phasor
 
 FFT, PREFIX = 256, 18
 SYMBOL = FFT + PREFIX
@@ -38,15 +39,3 @@ class Numerology:
         """The factor that up-conversion (clause 5.4) leaves on each symbol."""
         in_subframe = self.body_start(symbol % (14 * round(self.spacing / 15e3)))
         return phasor(-carrier / self.sample_rate * in_subframe)
-
-
-def phasor(turns: Array) -> Array:
-    """exp(2 pi j turns) in single precision, several times faster than `np.exp`."""
-    angle = (turns - np.rint(turns)).astype(np.float32, copy=False) * np.float32(2 * np.pi)
-    result = np.empty(angle.shape, dtype=np.complex64)
-    result.real, result.imag = np.cos(angle), np.sin(angle)
-    return result
-
-
-def power(values: Array) -> Array:
-    return values.real * values.real + values.imag * values.imag

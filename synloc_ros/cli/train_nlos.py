@@ -1,0 +1,49 @@
+"""`synloc train-nlos`."""
+
+from argparse import Namespace
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.formats.labels import read_labelled
+from synloc_ros.formats.output import output_folder, write_summary
+from synloc_ros.radio.nlos import load_network, model_path
+from synloc_ros.training import network, recipes
+
+
+def main(arguments: Namespace) -> None:
+    if not (find_spec("sklearn") and find_spec("skl2onnx")):
+        raise InputError('training needs scikit-learn and skl2onnx: pip install ".[train]"')
+    if arguments.fine_tune and not arguments.logs:
+        raise InputError("--fine-tune needs labelled logs")
+    rng = np.random.default_rng(arguments.seed)
+    with output_folder(arguments.out, arguments.overwrite) as folder:
+        if arguments.logs:
+            model, features, scores = _from_logs(arguments, rng)
+            origin = {"logs": [log.name for log in arguments.logs], "split": arguments.split}
+        else:
+            model, features, scores = recipes.train_shipped(
+                arguments.model, arguments.channels, rng
+            )
+            origin = {"simulated": arguments.model}
+        network.save(model, features, folder / "nlos.onnx")
+        card = {**origin, "seed": arguments.seed, "features": features, "held_out": scores}
+        write_summary(folder, card)
+    print(f"held-out accuracy {scores['accuracy_share']:.1%} on {scores['links']} channels")
+    print(f"use it with --set nlos_model={arguments.out / 'nlos.onnx'}")
+
+
+def _from_logs(arguments: Namespace, rng: np.random.Generator) -> tuple[Any, str, dict[str, float]]:
+    rows = [row for log in arguments.logs for row in read_labelled(log)]
+    features, start = recipes.SHIPPED[arguments.model][0].features, None
+    if arguments.fine_tune:
+        features = load_network(arguments.fine_tune).features
+        start = network.load_layers(model_path(arguments.fine_tune))
+    groups = [getattr(row, arguments.split) for row in rows]
+    if len(set(groups)) < 2:
+        raise InputError(f"a split by {arguments.split} needs at least two of them")
+    return recipes.train_own(
+        ((row.channel, row.blocked) for row in rows), groups, features, start, rng
+    )

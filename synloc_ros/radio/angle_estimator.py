@@ -1,0 +1,93 @@
+"""The direction of a channel's first path."""
+
+import math
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array, wrap
+from synloc_ros.core.measurements import Angle, Channel, Measurement
+from synloc_ros.radio.aperture import Aperture, aperture_of
+from synloc_ros.radio.band import band_of
+from synloc_ros.radio.channel_checks import normalised
+from synloc_ros.radio.paths import Resolved, resolve
+from synloc_ros.radio.phasors import power
+
+FIRST_PATH_DEPTH = 0.02  # an earlier path this much weaker still counts as the first
+SAME_DELAY = 0.4  # delay cells within which the stronger path counts as the first
+# Fitted so that two sigmas hold about 95% of errors on stochastic and ray-traced clear links.
+NOISE_FACTOR = 6.0
+NEIGHBOUR_SHARE = 0.15
+K_FLOOR = 7e-4
+CLUSTER_SPREAD = 0.01
+
+
+class AngleEstimator:
+    """The variance is the Cramer-Rao bound with all neighbouring paths unknown and the unexplained
+    power as noise, plus the pull of neighbours too close to be told apart."""
+
+    def measure(self, time: int, channel: Channel) -> list[Measurement]:
+        response, _ = normalised(channel)
+        aperture = aperture_of(channel)
+        resolved = resolve(response, band_of(channel.frequencies), aperture)
+        k, covariance = _first_path(resolved, aperture)
+        (azimuth, elevation), sigmas = _with_alias(k, covariance, aperture)
+        if aperture.rank == 1:
+            return [Angle(channel.anchor, wrap(azimuth), azimuth_sigma=sigmas[0])]
+        return [Angle(channel.anchor, wrap(azimuth), min(max(elevation, -1.57), 1.57), *sigmas)]
+
+
+def _first_path(resolved: Resolved, aperture: Aperture) -> tuple[Array, Array]:
+    delays, ks, powers = (
+        resolved.parameters[:, 0],
+        resolved.parameters[:, 1:],
+        power(resolved.amplitudes),
+    )
+    count = len(delays)
+    earliest = delays[powers >= FIRST_PATH_DEPTH * powers.max()].min()
+    first = int(np.argmax(powers * (delays < earliest + SAME_DELAY)))
+
+    information = resolved.information / (NOISE_FACTOR * resolved.noise)
+    prior = np.repeat([1.0, *[aperture.beamwidth**-2] * aperture.rank], count)
+    own = np.arange(1, 1 + aperture.rank) * count + first
+    covariance = np.linalg.inv(information + np.diag(prior))[own[:, None], own]
+
+    # Scatterers beside the direct path bend it unseen, and more so the more echoes there are.
+    echoes = 1 - min(powers[first], 1.0)
+    apart = ks - ks[first]
+    closeness = np.exp(
+        -(((delays - delays[first]) / 0.5) ** 2)
+        - (apart**2).sum(axis=1) / aperture.beamwidth**2 / 2
+    )
+    pull = NEIGHBOUR_SHARE * closeness * powers / (powers + powers[first])
+    return ks[first], covariance + (apart.T * pull) @ apart + (
+        K_FLOOR**2 + CLUSTER_SPREAD**2 * echoes
+    ) * np.eye(aperture.rank)
+
+
+def _with_alias(k: Array, covariance: Array, aperture: Aperture) -> tuple[list[float], list[float]]:
+    """A half-wavelength array sees the two end-fire directions alike; weigh them."""
+    sigma = math.sqrt(covariance.trace() / aperture.rank)
+    steering = np.exp(1j * aperture.phases @ k)
+    likeness = power(aperture.matched @ steering) / len(steering) ** 2
+    likeness[((aperture.grid - k) ** 2).sum(axis=1) < (2 * aperture.beamwidth) ** 2] = 0
+    if likeness.max() < 0.8:
+        mean, sigmas = aperture.angles(k, covariance)
+        return mean.tolist(), sigmas.tolist()
+
+    left = steering * aperture.matched[likeness.argmax()]
+    phase = np.angle(left * left.sum().conj())
+    step = aperture.fit @ phase
+    mismatch = np.mean((aperture.misfit @ phase) ** 2) * (aperture.beamwidth / sigma) ** 2
+    alias = aperture.grid[likeness.argmax()] + step
+    odds = (
+        aperture.visibility(alias, sigma)
+        / aperture.visibility(k, sigma)
+        * math.exp(-min(mismatch, 100) / 2)
+    )
+    if odds > 1:
+        k, alias, odds = alias, k, 1 / odds
+    mean, sigmas = aperture.angles(k, covariance)
+    if odds > 0.05:
+        gap = wrap(aperture.angles(alias, covariance)[0] - mean)
+        sigmas = np.sqrt(sigmas**2 + odds / (1 + odds) * gap**2)
+    return mean.tolist(), sigmas.tolist()

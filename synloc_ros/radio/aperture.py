@@ -1,0 +1,110 @@
+"""An array of any geometry: which directions it can tell apart, and a grid to search them on."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.geometry import Array, bearing, direction, wrap
+from synloc_ros.core.measurements import Channel
+from synloc_ros.core.time import LIGHT_SPEED
+
+LARGEST_GRID = 6000
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+
+
+class Aperture:
+    """A plane wave is described by `k`, its unit vector's part along the axes that the array spans:
+    one number for a line, two for a panel, three for a volume.
+
+    What a flat array cannot tell is assumed: a panel looks towards +x (or down, if it is level),
+    and a line sees the vehicle level with it.
+    """
+
+    def __init__(self, wavelengths: Array) -> None:
+        if not np.all(np.abs(wavelengths) < 1e3):
+            raise BadMeasurementError("array geometry or carrier out of range")
+        centred = wavelengths - wavelengths.mean(axis=0)
+        _, extents, axes = np.linalg.svd(centred)
+        self.rank = int((extents > 0.02 * math.sqrt(len(centred))).sum())
+        if self.rank == 0:
+            raise BadMeasurementError("one element gives no angle")
+        self._axes = axes[: self.rank]
+        self.phases = 2 * np.pi * centred @ self._axes.T  # [elements, rank], radians per unit k
+        self._normal = axes[2] if self.rank == 2 else np.cross(axes[0], (1e-9, 1e-9, 1))
+        self._normal *= np.sign(self._normal @ (1, 1e-3, -1e-2)) / np.linalg.norm(self._normal)
+
+        self.beamwidth = 1 / float(np.sqrt(np.mean(self.phases**2, axis=0)).max())
+        count = min(round(4 * np.pi / (0.3 * self.beamwidth) ** 2), LARGEST_GRID)
+        if self.rank == 3:
+            turns = np.arange(count) + 0.5
+            self.grid = (
+                direction(turns * np.pi * (3 - 5**0.5), np.arcsin(1 - 2 * turns / count)) @ axes.T
+            )
+        else:
+            line = np.linspace(-1, 1, round(math.sqrt(count / np.pi)) + 2)
+            grid = np.stack(np.meshgrid(*[line] * self.rank), axis=-1).reshape(-1, self.rank)
+            self.grid = grid[np.linalg.norm(grid, axis=1) < 1 + (line[1] - line[0]) / 2]
+        self.matched = np.exp(-1j * self.grid @ self.phases.T)
+        self.fit = np.linalg.pinv(self.phases)  # from small phase errors to a step in k
+        self.misfit = np.eye(len(centred)) - 1 / len(centred) - self.phases @ self.fit
+        nodes = np.stack(np.meshgrid(*[_NODES] * self.rank), axis=-1).reshape(-1, self.rank)
+        self._nodes, self._weights = (
+            nodes,
+            np.prod(np.meshgrid(*[_WEIGHTS] * self.rank), axis=0).ravel(),
+        )
+
+    def unit(self, k: Array) -> Array:
+        """Directions [..., 3] in the anchor's frame."""
+        size = np.linalg.norm(k, axis=-1, keepdims=True)
+        if self.rank == 3:
+            return k / size @ self._axes
+        return (
+            k / np.maximum(size, 1) @ self._axes
+            + np.sqrt(np.maximum(1 - size**2, 0)) * self._normal
+        )
+
+    def visibility(self, k: Array, sigma: float) -> float:
+        """How well `k`, known to `sigma`, fits a real direction."""
+        excess = (float(np.linalg.norm(k)) - 1) / sigma
+        return (
+            math.exp(-min(excess**2, 60) / 2) + 1e-12
+            if self.rank == 3
+            else float(ndtr(-excess)) + 1e-12
+        )
+
+    def angles(self, k: Array, covariance: Array) -> tuple[Array, Array]:
+        """Mean and sigma of azimuth and elevation, by quadrature: near end-fire a small error in
+        k is a large and lopsided one in angle."""
+        samples = k + self._nodes @ np.linalg.cholesky(covariance).T
+        weights = self._weights
+        if self.rank < 3:
+            weights = weights * np.where(np.linalg.norm(samples, axis=1) > 1, 0.05, 1.0)
+        weights = weights / weights.sum()
+        centre = np.array(bearing(self.unit(k)))
+        offsets = wrap(np.column_stack(bearing(self.unit(samples))) - centre)
+        mean = weights @ offsets
+        floor = covariance.diagonal().min()
+        if self.rank < 3:  # past end-fire every sample lands on the same angle
+            radial = math.sqrt(covariance.trace() / self.rank)
+            floor += (
+                radial
+                * math.exp(-max(1 - float(np.linalg.norm(k)), 0) / radial)
+                * np.array([0.5, 0.0])
+            )
+        return centre + mean, np.sqrt(np.maximum(weights @ (offsets - mean) ** 2, floor))
+
+
+@lru_cache(maxsize=16)
+def _aperture(raw: bytes) -> Aperture:
+    return Aperture(np.frombuffer(raw).reshape(-1, 3))
+
+
+def aperture_of(channel: Channel) -> Aperture:
+    if not 1e6 <= channel.carrier <= 1e12:
+        raise BadMeasurementError("array geometry or carrier out of range")
+    return _aperture(
+        (np.asarray(channel.elements, dtype=float) * (channel.carrier / LIGHT_SPEED)).tobytes()
+    )

@@ -1,0 +1,60 @@
+"""A channel's subcarriers, in any order and with any gaps, and its delay profile over them."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.geometry import Array
+
+OVERSAMPLING = 4
+WIDEST_GRID = 16_384
+
+
+class Band:
+    """Delays are in units of one over the bandwidth, and repeat every `width` of them."""
+
+    def __init__(self, frequencies: Array) -> None:
+        steps = np.diff(np.sort(frequencies))
+        if not (np.all(np.abs(frequencies) < 1e12) and steps.min() > 0):
+            raise BadMeasurementError("frequencies not finite and distinct")
+        places = (frequencies - frequencies.min()) / np.median(steps[steps < 1.5 * steps.min()])
+        if places.max() >= WIDEST_GRID or np.abs(places - np.rint(places)).max() > 0.05:
+            raise BadMeasurementError("subcarriers not on an even grid")
+        self._bins = np.rint(places).astype(int)
+        self.width = int(self._bins.max()) + 1
+        self.cycles = (self._bins - self._bins.mean()) / self.width
+        self.taper = np.cos(np.pi * self.cycles * self.width / (self.width + 1)) ** 2
+        self.taper /= self.taper.mean()
+        self._near_zero: tuple[Array, Array] | None = None
+
+    def near_zero(self, delays: Array) -> tuple[Array, Array]:
+        """An orthonormal basis [subcarriers, r] for paths within a few cells of `delays`, and the
+        matched filters [r, delays] in it. Computed once, for the first `delays` given."""
+        if self._near_zero is None:
+            reach = np.arange(delays[0] - 0.5, delays[-1] + 1.6, 0.25)
+            vectors, values, _ = np.linalg.svd(
+                np.exp(2j * np.pi * np.outer(self.cycles, reach)), False
+            )
+            basis = vectors[:, values > 0.1 * values[0]]
+            self._near_zero = (
+                basis,
+                basis.conj().T @ np.exp(2j * np.pi * np.outer(self.cycles, delays)),
+            )
+        return self._near_zero
+
+    def profile(self, response: Array) -> Array:
+        """The impulse response [elements, 4 width]. A unit path peaks at magnitude one."""
+        grid = np.zeros((len(response), OVERSAMPLING * self.width), dtype=np.complex64)
+        grid[:, self._bins] = response / len(self._bins)
+        return fft.ifft(grid, norm="forward", overwrite_x=True)
+
+
+@lru_cache(maxsize=16)
+def _band(raw: bytes) -> Band:
+    return Band(np.frombuffer(raw))
+
+
+def band_of(frequencies: Array) -> Band:
+    return _band(np.asarray(frequencies, dtype=float).tobytes())

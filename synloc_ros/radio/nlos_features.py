@@ -1,0 +1,91 @@
+"""What the NLoS networks see of a channel."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.core.measurements import Channel
+from synloc_ros.radio.aperture import aperture_of
+from synloc_ros.radio.band import OVERSAMPLING, Band, band_of
+from synloc_ros.radio.phasors import power
+
+MAGNITUDES = 64
+# In quarter delay cells from the strongest tap: single samples near it, then ever wider sums.
+_NEAR = np.arange(-8, 15)
+_MAIN = -_NEAR[0]
+_EDGES = np.array([-96, -64, -40, -28, -20, -14, -9, 9, 12, 16, 20, 26, 34, 44, 60, 80, 112, 160])
+_AROUND, _WIDTHS = np.arange(_EDGES[0], _EDGES[-1]), np.diff(_EDGES)
+_QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.9])
+
+
+def _scaled_db(ratio: Array) -> Array:
+    return 1 + 0.4 * np.log10(np.maximum(ratio, 1e-5))
+
+
+def magnitudes(channel: Channel, response: Array) -> Array:
+    """The paper's input: one element's 64 magnitudes, over their largest."""
+    values = np.abs(response[0][np.argsort(band_of(channel.frequencies).cycles)])
+    values = np.interp(np.linspace(0, 1, MAGNITUDES), np.linspace(0, 1, len(values)), values)
+    return (values / max(values.max(), 1e-30)).astype(np.float32)
+
+
+@lru_cache(maxsize=16)
+def _near_filters(band: Band) -> tuple[Array, Array]:
+    """Matched filters [subcarriers, taps] around zero delay, and their output for a lone path."""
+    filters = np.exp(2j * np.pi * np.outer(band.cycles, _NEAR / OVERSAMPLING)) / len(band.cycles)
+    return filters, filters.sum(axis=0)
+
+
+def profile(channel: Channel, response: Array) -> Array:
+    """The delay profile around the strongest tap, and how like one plane wave that tap is.
+
+    Nothing here changes with the receiver's timing, phase or gain, or with the elements' order.
+    """
+    band, count = band_of(channel.frequencies), len(response)
+    powers = power(band.profile(response * band.taper)).sum(axis=0)
+    peak = int(powers.argmax())
+    around = powers.take(peak + _AROUND, mode="wrap") / powers[peak]
+    left, right = np.log(around[[-_EDGES[0] - 1, -_EDGES[0] + 1]] + 1e-30).tolist()
+    centre = peak + 0.5 * (left - right) / min(left + right, -1e-9)
+    filters, pulse = _near_filters(band)
+    taps = (response * np.exp(2j * np.pi * centre / OVERSAMPLING * band.cycles)) @ filters
+
+    main, sizes = taps[:, _MAIN], np.abs(taps)
+    level = (sizes * sizes).sum(axis=0) + 1e-30
+    echoes = taps - main[:, None] * pulse
+    echo_level = power(echoes).sum(axis=0)
+    along = power(main.conj() @ echoes) / level[_MAIN]
+    # A plane wave is equally strong on every element.
+    uneven = 1 - sizes.sum(axis=0) ** 2 / (count * level)
+    bands = np.add.reduceat(around, _EDGES[:-1] - _EDGES[0]) / _WIDTHS
+    ranked = np.sort(powers)[(_QUANTILES * len(powers)).astype(int)] / powers[peak]
+    whole = [1 - level[_MAIN] / count, _unlike_a_wave(channel, main), 1 / count, 1 / band.width]
+    relative = np.concatenate([level, echo_level, (echo_level - along)[::2]]) / level[_MAIN]
+    return _scaled_db(np.concatenate([relative, uneven[2::2], bands, ranked, whole])).astype(
+        np.float32
+    )
+
+
+def _unlike_a_wave(channel: Channel, tap: Array) -> float:
+    """The variance of a tap's phases about those of the nearest plane wave."""
+    if len(tap) < 3:
+        return 1.0
+    aperture = aperture_of(channel)
+    level = tap * aperture.matched[power(aperture.matched @ tap).argmax()]
+    rest = aperture.misfit @ np.angle(level * level.sum().conjugate())
+    return float(rest @ rest) / len(tap)
+
+
+class FeatureSet(NamedTuple):
+    width: int
+    extract: Callable[[Channel, Array], Array]
+
+
+_PROFILE_WIDTH = 3 * len(_NEAR) + len(_WIDTHS) + len(_QUANTILES) + 4
+FEATURE_SETS = {
+    "profile-1": FeatureSet(_PROFILE_WIDTH, profile),
+    "magnitudes-1": FeatureSet(MAGNITUDES, magnitudes),
+}

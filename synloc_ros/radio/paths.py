@@ -1,0 +1,144 @@
+"""Resolves a channel's leading paths jointly in delay and direction.
+
+Paths are added one at a time from the residual, near the leading edge, and all are then refined
+together by Gauss-Newton steps with their amplitudes projected out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.radio.aperture import Aperture
+from synloc_ros.radio.band import OVERSAMPLING, Band
+from synloc_ros.radio.phasors import power
+
+MOST_PATHS = 5
+LEAD = 10.0  # delay cells before the strongest tap in which a first path is sought
+EDGE_DEPTH = 10 ** (-18 / 10)
+WINDOW = np.arange(-1.5, 3.1, 0.25)  # delay cells around the leading edge
+WEAKEST_ADDED = 10 ** (-30 / 10)
+DETECTION = 12.0
+RIDGE = 1e-3
+STEPS_PER_PATH, FINAL_STEPS = 2, 5
+CONVERGED = 1e-4
+
+
+class Resolved(NamedTuple):
+    """`parameters` [paths, 1 + rank] are delay and k. `information` is their Fisher matrix at unit
+    noise, and `noise` the unexplained power per sample near the leading edge."""
+
+    parameters: Array
+    amplitudes: Array
+    information: Array
+    noise: float
+
+
+def resolve(response: Array, band: Band, aperture: Aperture) -> Resolved:
+    edge, floor = _leading_edge(response, band)
+    fit = _Fit(response * np.exp(2j * np.pi * band.cycles * edge), band, aperture)
+    parameters, residual = np.empty((0, 1 + aperture.rank)), fit.samples
+    for _ in range(MOST_PATHS):
+        candidate, energy = fit.strongest(residual)
+        if len(parameters) and energy < max(DETECTION * floor, WEAKEST_ADDED * fit.first_energy):
+            break
+        parameters = fit.refined(np.vstack([parameters, candidate]), STEPS_PER_PATH)
+        residual = fit.residual()
+    parameters = fit.refined(parameters, FINAL_STEPS)
+    noise = max(fit.local_power(fit.residual()), floor)
+    return Resolved(parameters, fit.best.amplitudes, fit.best.information, noise)
+
+
+def _leading_edge(response: Array, band: Band) -> tuple[float, float]:
+    """The delay of the first clear peak, and the noise power per sample."""
+    profile = power(band.profile(response * band.taper)).mean(axis=0)
+    quiet = float(np.partition(profile, len(profile) // 4)[len(profile) // 4])
+    peak = int(profile.argmax())
+    lead = min(round(LEAD * OVERSAMPLING), len(profile) // 3)
+    before = profile.take(np.arange(peak - lead - 1, peak + 2), mode="wrap")
+    threshold = min(
+        max(EDGE_DEPTH * profile[peak], (2 + 12 / len(response)) * quiet), profile[peak]
+    )
+    peaks = (
+        (before[1:-1] >= threshold) & (before[1:-1] >= before[2:]) & (before[1:-1] >= before[:-2])
+    )
+    first = peak - lead + int(peaks.argmax())
+    return first / OVERSAMPLING, quiet * response.shape[1] / float(np.mean(band.taper**2)) + 1e-9
+
+
+class _Trial(NamedTuple):
+    steering: Array
+    pulses: Array
+    amplitudes: Array
+    explained: float
+    step: Array
+    information: Array
+
+
+class _Fit:
+    """Least squares on the response's projection onto the delays near the leading edge, which
+    keeps the cost the same for any number of subcarriers."""
+
+    def __init__(self, response: Array, band: Band, aperture: Aperture) -> None:
+        self._aperture, self._band = aperture, band
+        self._basis, self._window = band.near_zero(WINDOW)
+        self.samples = response @ self._basis
+        self.first_energy = 0.0
+        self._slope = -2j * np.pi * band.cycles
+        self._turns = np.vstack([np.ones(len(response)), 1j * aperture.phases.T])
+        self._longest_step = np.array([0.4, *[0.5 * aperture.beamwidth] * aperture.rank])
+
+    def strongest(self, residual: Array) -> tuple[Array, float]:
+        beams = power(self._aperture.matched @ (residual @ self._window))
+        cell, delay = np.unravel_index(beams.argmax(), beams.shape)
+        energy = float(beams[cell, delay]) / (len(residual) * len(self._band.cycles))
+        self.first_energy = self.first_energy or energy
+        return np.array([WINDOW[delay], *self._aperture.grid[cell]]), energy
+
+    def local_power(self, residual: Array) -> float:
+        return float(power(residual @ self._window[:, 2:-8]).mean()) / len(self._band.cycles)
+
+    def residual(self) -> Array:
+        return self.samples - (self.best.steering.T * self.best.amplitudes) @ self.best.pulses
+
+    def refined(self, parameters: Array, steps: int) -> Array:
+        """The best parameters found; a step that explains less is retried shorter."""
+        self.best, length = self._trial(parameters), 1.0
+        for _ in range(steps):
+            moved = parameters + length * self.best.step
+            moved[:, 0] = np.minimum(np.maximum(moved[:, 0], WINDOW[0]), WINDOW[-1] + 1.5)
+            trial = self._trial(moved)
+            gained = trial.explained - self.best.explained
+            if gained > 0:
+                parameters, self.best, length = moved, trial, min(2 * length, 1.0)
+            else:
+                length /= 3
+            if abs(gained) < CONVERGED * trial.explained:
+                break
+        return parameters
+
+    def _trial(self, parameters: Array) -> _Trial:
+        count, size = parameters.shape
+        ramps = np.exp(parameters[:, :1] * self._slope)
+        pulses = ramps @ self._basis
+        steering = np.exp(parameters[:, 1:] @ self._turns[1:])
+        # Rows: each path, then its derivatives by delay and by each part of k.
+        space = np.concatenate(
+            [steering, (self._turns[:, None] * steering).reshape(count * size, -1)]
+        )
+        time = np.concatenate([pulses, (ramps * self._slope) @ self._basis, *[pulses] * (size - 1)])
+        space_h, time_h = space.conj(), time.conj()
+        gram = (space_h @ space.T) * (time_h @ time.T)
+        match = ((space_h @ self.samples) * time_h).sum(axis=1)
+        gram.flat[:: len(gram) + 1] *= 1 + RIDGE
+        projector = np.linalg.inv(gram[:count, :count])
+        amplitudes = projector @ match[:count]
+        scale, mixed = np.concatenate([amplitudes] * size), gram[count:, :count]
+        gradient = (scale.conj() * (match[count:] - mixed @ amplitudes)).real
+        normal = gram[count:, count:] - mixed @ projector @ gram[:count, count:]
+        normal = (scale.conj()[:, None] * normal * scale).real
+        normal.flat[:: len(normal) + 1] += 1e-9
+        step = np.linalg.solve(normal, gradient).reshape(size, count).T
+        step /= max(np.abs(step / self._longest_step).max(), 1.0)
+        explained = np.vdot(match[:count], amplitudes).real
+        return _Trial(steering, pulses, amplitudes, explained, step, 2 * normal)

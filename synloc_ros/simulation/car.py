@@ -1,0 +1,181 @@
+"""The car of Goodarzi et al.: 600 m of stop-and-go past access points 50 m apart."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array, as_vector
+from synloc_ros.core.measurements import Exchange, Measurement
+from synloc_ros.core.settings import setting
+from synloc_ros.core.site import Anchor, Site
+from synloc_ros.core.time import LIGHT_SPEED, SECOND, from_seconds, to_seconds
+from synloc_ros.radio.arrays import PATCH
+from synloc_ros.simulation import street_links
+from synloc_ros.simulation.clock import Oscillator
+from synloc_ros.simulation.motion import Drive, Route, SpeedProfile, State
+from synloc_ros.simulation.multipath import Panel
+from synloc_ros.simulation.ray_tracer import Paths, trace
+from synloc_ros.simulation.scenario import DATUM, START, Scenario, ScenarioSettings, Vehicle
+from synloc_ros.simulation.sensors import Sensors
+from synloc_ros.simulation.street_links import Blockage, Link
+from synloc_ros.simulation.streets import TURN_LENGTH, street_route
+from synloc_ros.simulation.world import World, city_blocks
+
+LENGTH, TOP_SPEED, TURN_SPEED, RAMP = 600.0, 14.0, 4.5, 0.5
+BLOCK, STREET_WIDTH = 150.0, 20.0
+SPACING, KERB, MAST, TILT, ANTENNA_HEIGHT = 50.0, 5.0, 10.0, math.radians(20), 1.5
+MESSAGE_GAP = SECOND // 1000
+
+
+@dataclass(frozen=True)
+class CarSettings(ScenarioSettings):
+    channel: str = setting(
+        "umi",
+        "TR 38.901 channels, ray-traced streets, or none: angles with the paper's errors.",
+        choices=("umi", "uma", "street", "none"),
+    )
+    links: int = setting(3, "How many of the nearest access points take part.", 1, 12)
+    blocked_probability: float = setting(0.2, "Share of blocked links; not for streets.", 0, 0.95)
+    blocked_seconds: float = setting(0.0, "Mean length of a blockage; 0 for one epoch.", 0, 100)
+    first_link_blocked: bool = setting(False, "The nearest access point starts out blocked.")
+    array_size: int = setting(3, "Elements along each side of an access point's array.", 2, 16)
+    stamp_jitter: float = setting(2e-9, "Sigma of one message's delay, s.", 1e-12, 1e-6)
+    hardware_delay: float = setting(0.0, "Mean delay that the radios add to a message, s.", 0, 1e-6)
+    crystal_wander: float = setting(1e-9, "Random walk of the car's skew, per root s.", 0, 1e-6)
+    cars: int = setting(1, "Cars on the route, each with its own driver and clock.", 1, 10_000)
+
+
+def _driver(middles: list[float], rng: np.random.Generator) -> SpeedProfile:
+    """Stops at the first two crossings, pulls away through the turn, and slows for the last."""
+    legs, speed, distance = [], 0.0, 0.0
+    stops = [middle - TURN_LENGTH / 2 for middle in middles]
+    for place, slow, wait in (
+        (stops[0], 0.0, rng.uniform(2, 5)),
+        (stops[1], 0.0, rng.uniform(2, 5)),
+        (stops[2], TURN_SPEED, TURN_LENGTH / TURN_SPEED),
+    ):
+        pull, brake = rng.uniform(1.5, 2.5), rng.uniform(2.0, 3.0)
+        if len(legs) == 4:
+            legs.append(
+                (TURN_SPEED, pull, (TURN_LENGTH - _covered(0, TURN_SPEED, pull)) / TURN_SPEED)
+            )
+            speed, distance = TURN_SPEED, distance + TURN_LENGTH
+        changing = _covered(speed, TOP_SPEED, pull) + _covered(TOP_SPEED, slow, brake)
+        legs += [(TOP_SPEED, pull, (place - distance - changing) / TOP_SPEED), (slow, brake, wait)]
+        speed, distance = slow, place
+    return SpeedProfile(0.0, [*legs, (TOP_SPEED, rng.uniform(1.5, 2.5), 30.0)], RAMP)
+
+
+def _covered(start: float, end: float, rate: float) -> float:
+    return (start + end) / 2 * (abs(end - start) / rate + RAMP)
+
+
+class Car(Scenario):
+    Settings = CarSettings
+
+    def __init__(self, settings: CarSettings) -> None:
+        super().__init__(settings)
+        self._settings, layout = settings, self.generator()
+        corners = [(BLOCK, 0), *((n * BLOCK, int(layout.choice([-1, 1]))) for n in (2, 3))]
+        route, middles = street_route(corners, LENGTH, (0.0, 0.0, 0.0))
+        self._anchors = _access_points(route)
+        self._places = np.array([anchor.xyz for anchor in self._anchors])
+        self.site = Site(self._anchors, datum=DATUM)
+        grid = np.arange(-2, 6) * BLOCK
+        self._panel = Panel.planar(settings.array_size, settings.array_size, PATCH)
+        self._world = World(
+            city_blocks(grid.tolist(), (grid - 1 * BLOCK).tolist(), STREET_WIDTH, layout),
+            self._panel.carrier,
+        )
+        self._traced: dict[tuple[str, str], tuple[int, list[Paths]]] = {}
+
+        self._rng, self.vehicles, self._blockages = self.generator(), [], {}
+        for number in range(settings.cars):
+            name = "car" if settings.cars == 1 else f"car{number}"
+            drive = Drive(route, _driver(middles, self.generator()), ANTENNA_HEIGHT)
+            clock = Oscillator(self.generator(), 1e-6, 1e-4, settings.crystal_wander, 1e-10)
+            self.vehicles.append(Vehicle(name, drive, Sensors(self.generator()), clock))
+            spells = settings.blocked_probability, settings.blocked_seconds
+            self._blockages[name] = Blockage(
+                *spells, to_seconds(self.radio_period), self.generator()
+            )
+            if settings.first_link_blocked:
+                self._blockages[name].block(
+                    self._nearest(drive.at(settings.start).position)[0].name
+                )
+        self.length = min(vehicle.drive.profile.time_to(LENGTH) for vehicle in self.vehicles)
+
+    def _nearest(self, position: Array) -> list[Anchor]:
+        order = np.argsort(np.square(self._places - position).sum(axis=1))
+        return [self._anchors[i] for i in order[: self._settings.links]]
+
+    def radio(self, time: int, vehicle: Vehicle, state: State) -> list[Measurement]:
+        if not self.sees_sky(time, state):
+            return []
+        links = self._links(time, vehicle, state.position)
+        return [
+            m for link in links for m in (self._exchange(time, vehicle, state, link), link.signal)
+        ]
+
+    def _links(self, time: int, vehicle: Vehicle, position: Array) -> list[Link]:
+        anchors, kind, rng = self._nearest(position), self._settings.channel, self._rng
+        if kind == "street":
+            traced = (
+                street_links.traced_link(a, self._paths(time, vehicle, a), self._panel, rng)
+                for a in anchors
+            )
+            return [link for link in traced if link]
+        detours = [self._blockages[vehicle.name].detour(anchor.name) for anchor in anchors]
+        if kind == "none":
+            pairs = zip(anchors, detours, strict=True)
+            return [street_links.bare_link(a, position - a.xyz, detour, rng) for a, detour in pairs]
+        return street_links.stochastic_links(kind, anchors, position, detours, self._panel, rng)
+
+    def _paths(self, time: int, vehicle: Vehicle, anchor: Anchor) -> Paths:
+        """Traces fifty epochs at once, which costs little more than one."""
+        epoch, key = (time - START) // self.radio_period, (vehicle.name, anchor.name)
+        first, paths = self._traced.get(key, (0, []))
+        if not first <= epoch < first + len(paths):
+            times = (epoch + np.arange(50)) * to_seconds(self.radio_period)
+            points = np.array([vehicle.drive.at(t).position for t in times])
+            first, paths = self._traced[key] = epoch, trace(self._world, anchor.xyz, points)
+        return paths[epoch - first]
+
+    def _exchange(self, time: int, vehicle: Vehicle, state: State, link: Link) -> Exchange:
+        """The access point sends at `time` and 1 ms later; the car replies 1 ms after that."""
+        assert vehicle.clock is not None
+        settings, sight = self._settings, state.position - link.anchor.xyz
+        receding = sight @ state.velocity / np.linalg.norm(sight)
+        sent = [0, MESSAGE_GAP, 2 * MESSAGE_GAP]
+        jitters = settings.stamp_jitter * self._rng.standard_normal(3) + settings.hardware_delay
+        arrived = [
+            at + from_seconds((link.length + receding * to_seconds(at)) / LIGHT_SPEED + jitter)
+            for at, jitter in zip(sent, jitters.tolist(), strict=True)
+        ]
+        t2, t4, t5 = (
+            time + at + vehicle.clock.offset_after(to_seconds(at)) for at in (*arrived[:2], sent[2])
+        )
+        return Exchange(
+            link.anchor.name,
+            time,
+            t2,
+            t5,
+            time + arrived[2],
+            time + sent[1],
+            t4,
+            settings.stamp_jitter,
+        )
+
+
+def _access_points(route: Route) -> list[Anchor]:
+    """On alternate kerbs, facing the street and tilted down."""
+    anchors = []
+    for number, arc in enumerate(np.arange(-0.6 * SPACING, LENGTH + SPACING, SPACING)):
+        x, y, yaw = route.pose(arc)
+        side = 1 if number % 2 else -1
+        place = as_vector((x - side * KERB * math.sin(yaw), y + side * KERB * math.cos(yaw), MAST))
+        anchors.append(
+            Anchor(f"ap{number:02d}", place, (0.0, TILT, float(yaw) - side * math.pi / 2))
+        )
+    return anchors

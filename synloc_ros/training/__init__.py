@@ -1,0 +1,1 @@
+"""Training of the NLoS networks. Needs the `train` extra."""

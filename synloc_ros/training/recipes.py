@@ -1,0 +1,82 @@
+"""The two shipped networks, and a network for a user's own labelled channels."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.core.geometry import Array
+from synloc_ros.training import corpus, network
+from synloc_ros.training.corpus import Labelled
+from synloc_ros.training.network import Examples, Recipe
+
+Batch = Callable[[np.random.Generator], Iterator[Labelled]]
+# Recipe, source of channels, and how many.
+SHIPPED: dict[str, tuple[Recipe, Batch, int]] = {
+    "default": (
+        Recipe("profile-1", (128, 64, 32), 24, 256, 2e-3, 0.02),
+        corpus.mixed_batch,
+        500_000,
+    ),
+    "paper": (Recipe("magnitudes-1", (50, 50), 10, 16), corpus.paper_batch, 10_000),
+}
+OWN = Recipe("profile-1", (32,), 30, 64, 3e-3, 0.1, penalty=1.0)
+FOLDS = 5
+
+
+def _batch(source: Batch, features: str, seed: int) -> Examples:
+    return network.examples(source(np.random.default_rng(seed)), features)
+
+
+def simulated(source: Batch, features: str, count: int, rng: np.random.Generator) -> Examples:
+    from joblib import Parallel, delayed
+
+    seeds = rng.integers(2**63, size=max(count // corpus.BATCH, 5))
+    batches = Parallel(-1)(delayed(_batch)(source, features, seed) for seed in seeds)
+    return Examples(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
+
+
+def train_shipped(
+    name: str, count: int | None, rng: np.random.Generator
+) -> tuple[Any, str, dict[str, float]]:
+    """80% to train, 10% to calibrate and 10% to test, in whole batches, so no street is in two."""
+    recipe, source, usual = SHIPPED[name]
+    data = simulated(source, recipe.features, count or usual, rng)
+    first, second = (round(share * len(data.blocked)) for share in (0.8, 0.9))
+    model = network.fit(data.select(slice(first)), recipe, rng)
+    held = data.select(slice(first, second))
+    network.calibrate(model, network.logits(model, held.features), held.blocked)
+    return model, recipe.features, network.evaluate(model, data.select(slice(second, None)))
+
+
+def train_own(
+    labelled: Iterable[Labelled],
+    groups: Sequence[str],
+    features: str,
+    start: Any,
+    rng: np.random.Generator,
+) -> tuple[Any, str, dict[str, float]]:
+    """Scores and calibrates on groups held out whole: rows of one link are near copies."""
+    data, recipe = network.examples(labelled, features), replace(OWN, features=features)
+    if start:
+        recipe = replace(recipe, step=5e-4, epochs=10, penalty=1e-3)
+    scores = np.zeros(len(data.blocked))
+    for held in _folds(np.array(groups), data.blocked, rng):
+        rest = data.select(~held)
+        if rest.blocked.all() or not rest.blocked.any():
+            raise InputError("clear and blocked rows are each needed in at least two groups")
+        scores[held] = network.logits(network.fit(rest, recipe, rng, start), data.features[held])
+    model = network.fit(data, recipe, rng, start)
+    network.calibrate(model, scores, data.blocked)
+    return model, features, network.scores_of(expit(scores), data.blocked)
+
+
+def _folds(groups: Array, blocked: Array, rng: np.random.Generator) -> list[Array]:
+    """Groups dealt out in turn, by their share of blocked rows, so that folds are alike."""
+    _, number = np.unique(groups, return_inverse=True)
+    share = np.bincount(number, blocked) / np.bincount(number)
+    place = np.argsort(np.lexsort((rng.random(len(share)), share)))
+    return [place[number] % FOLDS == fold for fold in range(min(FOLDS, len(share)))]
