@@ -18,7 +18,7 @@ def trial(scenario: str, chosen: Mapping[str, Any]) -> Score:
         Score(ScoreSettings.from_values(values).settle),
     )
     for epoch, truth in simulation.run():
-        estimate, _ = pipeline.step(epoch)
+        estimate = pipeline.step(epoch).estimate
         score.add(TrackPoint.of(estimate) if estimate else None, truth)
     return score
 

@@ -37,6 +37,11 @@ class MethodSettings(Settings):
 
 
 @dataclass(frozen=True)
+class OfflineSettings(Settings):
+    smooth: bool = setting(False, "Use later measurements too: the best track, but not causal.")
+
+
+@dataclass(frozen=True)
 class FrontEndKind:
     """One kind of front end: the signal that it takes, its settings, and how to make one."""
 

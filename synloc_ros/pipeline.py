@@ -1,26 +1,31 @@
 """Chains the front ends and the filters in one process."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
 from synloc_ros.baselines.depf import DepfSettings
 from synloc_ros.core.boxes import Counts, Filter, FrontEnd
-from synloc_ros.core.errors import BadMeasurementError
-from synloc_ros.core.estimate import Estimate, Outcome
+from synloc_ros.core.errors import BadMeasurementError, InputError
+from synloc_ros.core.estimate import Step
 from synloc_ros.core.measurements import Epoch, Measurement, kind_of
 from synloc_ros.core.settings import Settings
 from synloc_ros.core.site import Site
+from synloc_ros.estimation.belief import Belief
 from synloc_ros.estimation.intake import admit
+from synloc_ros.estimation.localiser import Localiser
 from synloc_ros.estimation.settings import FilterSettings
-from synloc_ros.methods import FRONT_ENDS, MethodSettings, Values, filter_factory
+from synloc_ros.estimation.smoother import smooth
+from synloc_ros.methods import FRONT_ENDS, MethodSettings, OfflineSettings, Values, filter_factory
 
 SETTINGS: tuple[type[Settings], ...] = (
     MethodSettings,
+    OfflineSettings,
     FilterSettings,
     DepfSettings,
     *(kind.settings for kind in FRONT_ENDS.values()),
 )
+SMOOTHING_WINDOW = 60_000  # epochs
 
 
 class FrontEnds:
@@ -72,13 +77,32 @@ class Pipeline:
         self._front_ends = FrontEnds(site, values, self.counts)
         self._make_filter = filter_factory(site, values)
 
-    def step(self, epoch: Epoch) -> tuple[Estimate | None, list[Outcome]]:
-        epoch = admit(
-            self._front_ends.measure(epoch), self.site, self._filter_settings, self.counts
-        )
+    def track(self, epochs: Iterable[Epoch]) -> Iterator[Step]:
+        """One step for each epoch, in the same order."""
+        if not self.settings["smooth"]:
+            return map(self.step, epochs)
+        if self.settings["method"] != "default":
+            raise InputError("only the default method can smooth")
+        return self._smoothed(epochs)
+
+    def step(self, epoch: Epoch) -> Step:
+        measured = self._front_ends.measure(epoch)
+        epoch = admit(measured, self.site, self._filter_settings, self.counts)
         if epoch.vehicle not in self.filters:
             self.filters[epoch.vehicle] = self._make_filter(epoch.vehicle)
         follower = self.filters[epoch.vehicle]
         outcomes = follower.step(epoch) if epoch.measurements else []
         self.counts.add(outcomes)
-        return follower.estimate(epoch.time), outcomes
+        return Step(epoch, follower.estimate(epoch.time), outcomes)
+
+    def _smoothed(self, epochs: Iterable[Epoch]) -> Iterator[Step]:
+        """In overlapping windows, so that memory does not grow with the log."""
+        window: list[tuple[Step, Belief | None]] = []
+        for epoch in epochs:
+            step, running = self.step(epoch), self.filters[epoch.vehicle]
+            assert isinstance(running, Localiser)
+            window.append((step, running.belief and running.belief.copy()))
+            if len(window) == SMOOTHING_WINDOW:
+                yield from smooth(window, self.site)[: SMOOTHING_WINDOW // 2]
+                del window[: SMOOTHING_WINDOW // 2]
+        yield from smooth(window, self.site)

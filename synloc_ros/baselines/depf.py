@@ -19,7 +19,7 @@ from synloc_ros.core.time import LIGHT_SPEED, to_seconds
 from synloc_ros.estimation.settings import FilterSettings
 
 TOP_SPEED = 14.0
-CLOCK_NOISE = np.diag([10e-18, 1e-5]) * LIGHT_SPEED**2  # table II, per round
+CLOCK_NOISE = np.diag([10e-18, 1e-17]) * LIGHT_SPEED**2  # table II, read as ns^2 and ppm^2
 RESAMPLE_BELOW = 2 / 3
 FIRST_SIGMA = 3.0
 
@@ -122,7 +122,8 @@ class Depf(Baseline):
         inverse = np.linalg.inv(jacobian @ cross + np.diag(variances))
         gain = cross @ inverse
         self._means = self._means + (gain @ residual[..., None])[..., 0]
-        self._covariances = self._covariances - gain @ cross.transpose(0, 2, 1)
+        reduced = self._covariances - gain @ cross.transpose(0, 2, 1)
+        self._covariances = (reduced + reduced.transpose(0, 2, 1)) / 2
         distance = (residual[:, None] @ inverse @ residual[..., None])[:, 0, 0]
         log_weights = (
             np.log(self._weights + 1e-300) + (np.log(np.linalg.det(inverse)) - distance) / 2

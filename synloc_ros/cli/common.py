@@ -13,6 +13,7 @@ from synloc_ros.evaluation.score import ScoreSettings
 from synloc_ros.formats.log_folder import LogFolder
 from synloc_ros.formats.text import parse_yaml, read_settings
 from synloc_ros.pipeline import SETTINGS
+from synloc_ros.streaming.settings import FrameSettings, StreamSettings
 
 T = TypeVar("T")
 _FLAGS = ("platform", "height", "method", "seed", "duration")
@@ -26,12 +27,16 @@ class SiteSettings(Settings):
 def chosen_settings(arguments: Namespace, *more: type[Settings]) -> dict[str, Any]:
     """The file's settings, under `--set`, under the named flags. Unknown keys are refused."""
     values = read_settings(arguments.config) if arguments.config else {}
+    for name in ("use_sim_time", *FrameSettings.names(), *StreamSettings.names(), "reliable"):
+        values.pop(name, None)  # one file serves the nodes and the command line
     for assignment in arguments.set:
         key, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment}: expected KEY=VALUE")
         values[key.strip()] = parse_yaml(text, f"--set {key}")
     values |= {k: v for k in _FLAGS if (v := getattr(arguments, k, None)) is not None}
+    if getattr(arguments, "smooth", False):
+        values["smooth"] = True
     check_keys(values, *more)
     return values
 

@@ -32,8 +32,7 @@ def locate(
     pipeline, truths = Pipeline(log.site, values), TruthLookup(log.truth())
     score, rows = Score(ScoreSettings.from_values(values).settle), 0
     with closing(TableWriter(folder / "track.csv", TRACK_COLUMNS)) as track:
-        for epoch in progress(log.epochs(), "locating"):
-            estimate, _ = pipeline.step(epoch)
+        for epoch, estimate, _ in pipeline.track(progress(log.epochs(), "locating")):
             point = TrackPoint.of(estimate) if estimate else None
             if point:
                 track.write(point._asdict())

@@ -59,7 +59,12 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("scenario", metavar="SCENARIO", help="hst, car, or a YAML file")
     run.add_argument("--seed", type=int, metavar="N", help="seeds the simulator")
     run.add_argument("--duration", type=float, metavar="S", help="seconds; default the whole route")
-    command("locate", "turn a recording into a track", _add_log, _add_output, _add_settings)
+    locate = command(
+        "locate", "turn a recording into a track", _add_log, _add_output, _add_settings
+    )
+    for sub in (run, locate):
+        sub.add_argument("--smooth", action="store_true", help="use later measurements too")
+        sub.add_argument("--no-report", action="store_true", help="skip report.html")
     command("measure", "run the front ends alone", _add_log, _add_output, _add_settings)
 
     train = command("train-nlos", "train the network that detects blocked links", _add_output)

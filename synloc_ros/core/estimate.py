@@ -6,6 +6,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from synloc_ros.core.geometry import Array, Vector
+from synloc_ros.core.measurements import Epoch
 
 
 class Status(str, Enum):
@@ -59,6 +60,14 @@ class Estimate:
     clock: ClockEstimate | None = None
     protection_along: float | None = None
     protection_across: float | None = None
+
+
+class Step(NamedTuple):
+    """An epoch as the filter took it, and what came of it. There is no estimate before a fix."""
+
+    epoch: Epoch
+    estimate: Estimate | None
+    outcomes: list[Outcome]
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,11 +16,9 @@ def check_causal(exchange: Exchange) -> None:
     """Raise BadMeasurementError if no pair of working clocks could have made these stamps."""
     round_trip, reply = exchange.t6 - exchange.t1, exchange.t5 - exchange.t2
     slack = STAMP_SLACK + LARGEST_SKEW * abs(reply)
-    causal = (
-        0 <= reply <= LONGEST_EXCHANGE
-        and round_trip > 0
-        and -slack <= round_trip - reply <= slack + LONGEST_FLIGHT
-    )
+    # Both are negative if the lone message goes first, as some double-sided radios have it.
+    causal = abs(reply) <= LONGEST_EXCHANGE and round_trip * reply >= 0 and round_trip != 0
+    causal &= -slack <= round_trip - reply <= slack + LONGEST_FLIGHT
     if exchange.t3 is not None and exchange.t4 is not None:
         sent, received = exchange.t3 - exchange.t1, exchange.t4 - exchange.t2
         causal &= 0 < sent <= LONGEST_EXCHANGE and received > 0

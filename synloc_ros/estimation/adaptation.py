@@ -18,17 +18,18 @@ from synloc_ros.estimation.motion import (
 )
 from synloc_ros.estimation.update import Innovation
 
-MANOEUVRES = Adaptation(memory=1.0, gain=1.0, least=0.05, most=30.0)
-CLOCK = Adaptation(memory=3.0, gain=0.5, least=1e-3, most=1e8)
+MANOEUVRES = Adaptation(memory=1.0, gain=1.0, least=0.15, most=30.0)
+CLOCK = Adaptation(memory=3.0, gain=0.08, least=1e-3, most=1e8)
 MULTIPATH_GAIN = 0.1
 MULTIPATH_LEVELS = (0.003, 30.0)
 SETTLED_COMPONENTS = 16
+LEAST_OF_STATED = 0.35
 
 Driven = dict[str, tuple[float, float]]
 
 
 def learn_white(belief: Belief, innovation: Innovation, best: int, clear: float) -> None:
-    """A stated sigma may be raised but never lowered; a missing one is free."""
+    """A stated sigma may be raised, or lowered a little; a missing one is free."""
     noise: Any = innovation.row.noise
     if noise is None or len(innovation.variance) > SETTLED_COMPONENTS:
         return
@@ -37,7 +38,7 @@ def learn_white(belief: Belief, innovation: Innovation, best: int, clear: float)
         innovation.row.variance / variance,
         innovation.row.residual[best] ** 2 / variance,
         clear * innovation.inlier[best],
-        least=1e-4 if noise[1] else 1.0,
+        least=1e-4 if noise[1] else LEAST_OF_STATED,
     )
 
 

@@ -41,7 +41,7 @@ class Belief:
     """
 
     def __init__(self, time: int, mixture: Mixture, motion: Motion, settings: FilterSettings):
-        self.time = time
+        self.time = self.born = time
         self.mixture = mixture
         self.motion = motion
         self.settings = settings
@@ -53,6 +53,9 @@ class Belief:
         self.times: dict[Hashable, int] = {}
         self.last_wheels: tuple[int, Wheels] | None = None
         self.given_heading: tuple[float, float] | None = None  # a user's yaw and its variance
+        self.detours: dict[str, dict[str, float]] = {}  # the last residuals of blocked links
+        self.suspicion: dict[str, float] = {}  # of each anchor; from one up it is excluded
+        self.verdicts: dict[str, float] = {}  # the classifier's last, as log odds
         self.heard: dict[str, int] = {}
         self.remembered: dict[Key, tuple[float, float]] = {}
 
@@ -65,6 +68,9 @@ class Belief:
         twin.drive_levels = dict(self.drive_levels)
         twin.multipath_levels = dict(self.multipath_levels)
         twin.times = dict(self.times)
+        twin.detours = dict(self.detours)
+        twin.suspicion = dict(self.suspicion)
+        twin.verdicts = dict(self.verdicts)
         twin.heard = dict(self.heard)
         return twin
 
@@ -121,4 +127,6 @@ class Belief:
         self.mixture.remove(keys)
         self.mixture.blocked = {k: p for k, p in self.mixture.blocked.items() if k != anchor}
         self.drop_clock(anchor)
+        self.detours.pop(anchor, None)
+        self.verdicts.pop(anchor, None)
         del self.heard[anchor]

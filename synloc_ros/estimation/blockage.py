@@ -1,18 +1,24 @@
 """Whether a link is blocked: a two-state Markov chain inside every component."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.special import ndtr
 
 from synloc_ros.core.geometry import Array
+from synloc_ros.core.measurements import LinkVerdict
+from synloc_ros.core.time import to_seconds
+from synloc_ros.estimation.belief import Belief
 from synloc_ros.estimation.mixture import Mixture, concatenate
 from synloc_ros.estimation.reduction import pruned
 from synloc_ros.estimation.update import Innovation, cauchy
 
 FAULT_SHARE = 0.05  # of blocked ranges: a moved anchor can read short, which no detour does
-DECISIVE_RATIO = 9.0
-WORTH_KEEPING = 1e-4
+REPEAT_SHARE, REPEAT_DRIFT = 0.6, 0.05
+STRONGEST_VERDICT = 0.98
+DECISIVE_RATIO = 2.0
+WORTH_KEEPING = 2e-3
 
 
 def relaxed(blocked: Array | float, share: float, elapsed: float, lasts: float) -> Array | float:
@@ -20,29 +26,53 @@ def relaxed(blocked: Array | float, share: float, elapsed: float, lasts: float) 
     return share + (blocked - share) * math.exp(-elapsed / lasts)
 
 
-def blocked_log_density(innovation: Innovation) -> Array:
-    """log p(residual | blocked): Cauchy, cut off softly below zero for a delayed quantity."""
+def fresh_evidence(belief: Belief, verdict: LinkVerdict) -> float:
+    """The log odds that a verdict adds. A classifier repeats its mistakes while the scene stays the
+    same, so what its last verdict already said is not counted again."""
+    chance = min(max(verdict.p_nlos, 1 - STRONGEST_VERDICT), STRONGEST_VERDICT)
+    evidence = math.log(chance / (1 - chance))
+    elapsed = to_seconds(belief.time - belief.heard.get(verdict.anchor, belief.time))
+    repeated = belief.verdicts.get(verdict.anchor, 0.0)
+    belief.verdicts[verdict.anchor] = evidence
+    if repeated * evidence <= 0:
+        return evidence
+    kept = min(abs(repeated), abs(evidence)) * math.exp(-elapsed / belief.settings.blockage_time)
+    return evidence - math.copysign(kept, evidence)
+
+
+def blocked_log_density(innovation: Innovation, last: float | None) -> Array:
+    """log p(residual | blocked): Cauchy, cut off softly below zero for a delayed quantity. If the
+    link was blocked when last heard, its `last` residual may well repeat."""
     row, variance = innovation.row, innovation.variance
     density = cauchy(row.residual**2, row.blocked_width**2 + 2 * variance)
     if row.delayed:
         late = ndtr(row.residual / np.sqrt(variance))
         density = density * (FAULT_SHARE + 2 * (1 - FAULT_SHARE) * late)
+    if last is not None:
+        spread = 2 * variance + (REPEAT_DRIFT * last) ** 2
+        again = np.exp(-0.5 * (row.residual - last) ** 2 / spread) / np.sqrt(math.tau * spread)
+        density = density + REPEAT_SHARE * (again - density)
     return np.log(density)
 
 
 def weigh(
-    before: Mixture, after: Mixture, link: str, prior: Array, innovations: list[Innovation]
+    before: Mixture,
+    after: Mixture,
+    link: str,
+    prior: Array,
+    innovations: list[Innovation],
+    last: Mapping[str, float],
 ) -> tuple[Mixture, Array]:
     """Combine "the link is clear" (`after` its rows) with "it is blocked" (`before` them).
 
     The two are merged where the rows barely move a component, and kept as rivals where they are
     decisive. Returns the mixture and each original component's probability of blockage.
     """
-    clear = after.log_weight + np.log1p(-prior)
+    clear = after.log_weight + np.log1p(1e-15 - prior)
     blocked = before.log_weight + np.log(prior)
     decisive = np.zeros(len(before), dtype=bool)
     for innovation in innovations:
-        blocked = blocked + blocked_log_density(innovation)
+        blocked = blocked + blocked_log_density(innovation, last.get(innovation.row.quantity))
         decisive |= innovation.variance > DECISIVE_RATIO * innovation.row.variance
     total = np.logaddexp(clear, blocked)
     chance = np.exp(blocked - total)

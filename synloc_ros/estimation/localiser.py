@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,27 +18,19 @@ from synloc_ros.estimation.models.gnss import GUESSED_SIGMA, fix_in_map
 from synloc_ros.estimation.motion import Kinematic
 from synloc_ros.estimation.prediction import predict
 from synloc_ros.estimation.readout import read_calibration, read_estimate
+from synloc_ros.estimation.rivalry import (
+    DOUBT_CLEARED,
+    DOUBT_RAISED,
+    RIVAL_LIFE,
+    Record,
+    Rival,
+    position_outcomes,
+)
 from synloc_ros.estimation.settings import FilterSettings
 
 FIRST_FIX_SIGMA = 5.0
 FIRST_FIX_AT_LATEST = 2 * SECOND
 COASTING_AFTER = SECOND
-DOUBT_RAISED, DOUBT_CLEARED = 0.55, 0.3
-RIVAL_TRIAL = SECOND
-RIVAL_LIFE = 8 * SECOND
-RIVAL_WINS = 25.0  # log-likelihood ratio
-_NOT_A_POSITION = ("clock offset", "clock skew", "doppler", "power")
-
-
-@dataclass(frozen=True)
-class _Rival:
-    """A filter started afresh, on trial against the running one."""
-
-    belief: Belief
-    started: int
-    lead: float = 0.0
-    doubt: float = 0.0
-    sources: frozenset[str] = frozenset()
 
 
 class Localiser:
@@ -47,8 +39,8 @@ class Localiser:
     def __init__(self, site: Site, settings: FilterSettings, vehicle: str) -> None:
         self.site, self.settings, self.vehicle = site, settings, vehicle
         self.belief: Belief | None = None
-        self._rival: _Rival | None = None
-        self._doubt = 0.0
+        self._rival: Rival | None = None
+        self._record = Record()
         self._started = self._last_used = 0
         self._has_fix = self._undated = False
 
@@ -67,8 +59,8 @@ class Localiser:
             if self.belief is None:
                 return []
         outcomes, likelihood = tracker.step(self.belief, self.site, epoch)
-        fixes = self._position_outcomes(outcomes)
-        self._doubt = _doubt_after(self._doubt, fixes)
+        fixes = position_outcomes(outcomes, self.site.anchors)
+        self._record = self._record.after(fixes)
         if any(not outcome.reason for outcome in fixes):
             self._last_used = epoch.time
         if not self._has_fix:
@@ -117,7 +109,7 @@ class Localiser:
         self._has_fix, self._undated = True, time is None
 
     def _restart(self, belief: Belief | None) -> None:
-        self.belief, self._rival, self._doubt, self._has_fix = belief, None, 0.0, False
+        self.belief, self._rival, self._record, self._has_fix = belief, None, Record(), False
         if belief:
             self._started = self._last_used = belief.time
 
@@ -142,44 +134,29 @@ class Localiser:
             return None
         return Belief(epoch.time, mixture, Kinematic(settings), settings)
 
-    def _position_outcomes(self, outcomes: list[Outcome]) -> list[Outcome]:
-        return [
-            outcome
-            for outcome in outcomes
-            if (outcome.source in self.site.anchors or outcome.source == "gnss")
-            and outcome.quantity not in _NOT_A_POSITION
-        ]
-
     def _try_rival(self, epoch: Epoch, likelihood: float) -> None:
-        """Blocked links and a wrong position look alike, so the track is given up only for a
-        fresh start that explains the same measurements far better."""
-        rival = self._rival
-        if self._doubt < DOUBT_CLEARED or (rival and epoch.time - rival.started > RIVAL_LIFE):
+        rival, doubt = self._rival, self._record.doubt
+        if doubt < DOUBT_CLEARED or (rival and epoch.time - rival.started > RIVAL_LIFE):
             self._rival = None
             return
         if rival is None:
-            belief = self._acquire(epoch) if self._doubt > DOUBT_RAISED else None
+            belief = self._acquire(epoch) if doubt > DOUBT_RAISED else None
             if belief is None:
                 return
-            rival = _Rival(belief, epoch.time)
+            rival = Rival(belief, epoch.time)
         belief = rival.belief.copy()
         outcomes, own = tracker.step(belief, self.site, epoch)
-        fixes = self._position_outcomes(outcomes)
-        # Its first epochs pay for a vague prior, which is no evidence against it.
-        lead = max(rival.lead + own - likelihood, 0.0) if fixes else rival.lead
-        sources = rival.sources | {outcome.source for outcome in fixes if not outcome.reason}
-        rival = _Rival(belief, rival.started, lead, _doubt_after(rival.doubt, fixes), sources)
+        rival = rival.after(
+            belief, position_outcomes(outcomes, self.site.anchors), own - likelihood
+        )
         self._rival = rival
-        # One anchor alone may be a reflection, so it must insist for longer.
-        trial = RIVAL_TRIAL if len(sources) > 1 else 2 * RIVAL_TRIAL
-        convincing = lead > RIVAL_WINS and rival.doubt < self._doubt - 0.2
-        if convincing and epoch.time - rival.started >= trial:
-            self.belief, self._rival, self._doubt = belief, None, rival.doubt
+        if rival.has_won(self._record):
+            self.belief, self._rival, self._record = belief, None, rival.record
             self._started = self._last_used = epoch.time
 
     def _status(self, time: int) -> Status:
         assert self.belief is not None
-        if self._rival and self._rival.lead > RIVAL_WINS / 2 and self._rival.doubt < DOUBT_RAISED:
+        if self._rival and self._rival.trial(self._record) is not None:
             return Status.LOST
         if time - self._last_used > COASTING_AFTER:
             return Status.COASTING
@@ -195,14 +172,6 @@ class Localiser:
             belief = belief.copy()
             predict(belief, time)
         return read_estimate(belief, self.vehicle, status)
-
-
-def _doubt_after(doubt: float, outcomes: list[Outcome]) -> float:
-    """The recent share of rejected rows."""
-    if not outcomes:
-        return doubt
-    rejected = sum(bool(outcome.reason) for outcome in outcomes) / len(outcomes)
-    return doubt + 0.25 * (rejected - doubt)
 
 
 def _covering(estimate: Estimate, rival: Estimate) -> Estimate:

@@ -4,24 +4,21 @@ import math
 
 import numpy as np
 
-from synloc_ros.core.geometry import Array
 from synloc_ros.core.time import LIGHT_SPEED, to_seconds
 from synloc_ros.estimation.belief import OFFSET, SKEW, Belief, Key
 
 LONGEST_STEP = 0.25
 
 
-def predict(belief: Belief, time: int) -> Array | None:
-    """Advance the belief to `time`. Returns the whole step's Jacobian, or None for no step."""
+def predict(belief: Belief, time: int) -> None:
+    """Advance the belief to `time`."""
     elapsed = to_seconds(time - belief.time)
     if elapsed <= 0:
-        return None
+        return
     steps = math.ceil(elapsed / LONGEST_STEP)
-    jacobian = _step(belief, elapsed / steps)
-    for _ in range(steps - 1):
-        jacobian = _step(belief, elapsed / steps) @ jacobian
+    for _ in range(steps):
+        _step(belief, elapsed / steps)
     belief.time = time
-    return jacobian
 
 
 def clock_noise(dt: float, jitter: float, wander: float) -> tuple[float, float, float]:
@@ -29,7 +26,7 @@ def clock_noise(dt: float, jitter: float, wander: float) -> tuple[float, float, 
     return jitter * dt + wander * dt**3 / 3, wander * dt**2 / 2, wander * dt
 
 
-def _step(belief: Belief, dt: float) -> Array:
+def _step(belief: Belief, dt: float) -> None:
     mixture, settings = belief.mixture, belief.settings
     count, size = mixture.mean.shape
     levels = {name: level.factor for name, level in belief.drive_levels.items()}
@@ -59,4 +56,3 @@ def _step(belief: Belief, dt: float) -> Array:
     covariance[:, :core, :core] += motion.noise
     mixture.mean = mean
     mixture.covariance = 0.5 * (covariance + covariance.transpose(0, 2, 1))
-    return jacobian

@@ -89,7 +89,7 @@ class FilterSettings(Settings):
     manoeuvre_time: float = setting(3.0, "How long an acceleration or turn lasts, s.", 0.5, 1e3)
     turn_radius: float = setting(5.0, "Tightest turn, m; 0 if it can turn on the spot.", 0, 1e4)
     turn_noise: float = setting(0.5, "Noise on yaw acceleration, rad/s^2 per root s.", 1e-5, 100)
-    side_slip: float = setting(0.01, "Dead-reckoning drift, m per root metre driven.", 1e-4, 10)
+    side_slip: float = setting(0.005, "Dead-reckoning drift, m per root metre driven.", 1e-4, 10)
 
     clock_jitter: float = setting(1e-10, "White frequency noise of a clock, s per root s.", 0, 1e-6)
     clock_wander: float = setting(
@@ -104,7 +104,7 @@ class FilterSettings(Settings):
     range_offset_sigma: float = setting(
         2.0, "Prior sigma of the hardware delay that all two-way ranges share, m.", 0, 1e3
     )
-    anchor_delay_sigma: float = setting(0.03, "Prior sigma of each anchor's own delay, m.", 0, 100)
+    anchor_delay_sigma: float = setting(0.02, "Prior sigma of each anchor's own delay, m.", 0, 100)
     wheel_scale_sigma: float = setting(0.02, "Prior sigma of the wheels' scale error.", 0, 0.5)
     gyro_bias_sigma: float = setting(0.005, "Prior sigma of a yaw-rate bias, rad/s.", 0, 1)
     accelerometer_bias_sigma: float = setting(

@@ -1,5 +1,6 @@
 """One step of the Gaussian-mixture filter, from prediction to reduction."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
@@ -24,7 +25,7 @@ from synloc_ros.core.measurements import (
 )
 from synloc_ros.core.site import Anchor, Site
 from synloc_ros.core.time import SECOND, to_seconds
-from synloc_ros.estimation import acquisition, adaptation, blockage
+from synloc_ros.estimation import acquisition, adaptation, blockage, faults
 from synloc_ros.estimation.belief import Belief
 from synloc_ros.estimation.models import angles, gnss, inertial, one_way, rails, two_way, wheels
 from synloc_ros.estimation.models.power import power_rows
@@ -46,7 +47,7 @@ LINK_MODELS: dict[type, Callable[[Belief, Anchor, Any], Iterator[Row]]] = {
 }
 WHEELS, GNSS = "<wheels>", "<gnss>"
 SLIP_SHARE, REFLECTED_FIX_SHARE = 0.003, 0.05
-STRONGEST_VERDICT = 0.98
+EXCLUDED = 20.0  # log odds
 ANCHORS_ALWAYS_KEPT = 4
 RETIRE_AFTER = 5 * SECOND
 RAIL_PERIOD = SECOND // 20
@@ -111,20 +112,22 @@ def _apply_radio(belief: Belief, site: Site, epoch: Epoch) -> list[Outcome]:
             links[measured.anchor].append(measured)
     outcomes: list[Outcome] = []
     for name in sorted(links):
-        anchor, verdict = site.anchors[name], 0.5
+        anchor, verdict = site.anchors[name], 0.0
         for measured in links[name]:
             if isinstance(measured, Exchange):
                 outcomes += _apply(belief, name, two_way.clock_rows(belief, anchor, measured))
             elif isinstance(measured, LinkVerdict):
-                verdict = min(max(measured.p_nlos, 1 - STRONGEST_VERDICT), STRONGEST_VERDICT)
+                verdict = blockage.fresh_evidence(belief, measured)
         rows = [
             model(belief, anchor, measured)
             for kind, model in LINK_MODELS.items()
             for measured in links[name]
             if isinstance(measured, kind)
         ]
+        if faults.is_excluded(belief, name):
+            verdict = EXCLUDED
         outcomes += _apply_link(belief, name, chain(*rows), belief.settings.blocked_share, verdict)
-    return outcomes
+    return faults.review(belief, outcomes) if outcomes else outcomes
 
 
 def _apply_rails(belief: Belief, site: Site) -> list[Outcome]:
@@ -148,14 +151,15 @@ def _apply(belief: Belief, source: str, rows: Iterable[Row]) -> list[Outcome]:
 
 
 def _apply_link(
-    belief: Belief, link: str, rows: Iterable[Row], share: float, verdict: float = 0.5
+    belief: Belief, link: str, rows: Iterable[Row], share: float, verdict: float = 0.0
 ) -> list[Outcome]:
-    """Rows that stand or fall together, with a classifier's verdict as further evidence."""
+    """Rows that stand or fall together, with `verdict` as more log odds on falling."""
     elapsed = to_seconds(belief.time - belief.heard.get(link, belief.time))
     belief.heard[link] = belief.time
-    last = belief.mixture.blocked.get(link, share)
-    prior = blockage.relaxed(last, share, max(elapsed, 0.01), belief.settings.blockage_time)
-    prior = prior * verdict / (prior * verdict + (1 - prior) * (1 - verdict))
+    known = belief.mixture.blocked.get(link, share)
+    prior = blockage.relaxed(known, share, max(elapsed, 0.01), belief.settings.blockage_time)
+    odds = math.exp(verdict) * prior
+    prior = odds / (odds + 1 - prior)
     prior = np.broadcast_to(prior, len(belief.mixture))
 
     before = belief.mixture.copy()
@@ -163,7 +167,14 @@ def _apply_link(
     for state in list(belief.mixture.index)[len(before.index) :]:
         before.add(state, *belief.prior_of(state))
     best = int(np.argmax(np.logaddexp(belief.mixture.log_weight, before.log_weight - 30)))
-    belief.mixture, chance = blockage.weigh(before, belief.mixture, link, prior, innovations)
+    last = belief.detours.pop(link, {})
+    belief.mixture, chance = blockage.weigh(before, belief.mixture, link, prior, innovations, last)
+    if chance[best] > 0.5 and link != WHEELS:
+        belief.detours[link] = {
+            item.row.quantity: item.row.residual[best]
+            for item in innovations
+            if item.row.residual[best] ** 2 > 6 * item.variance[best]
+        }
     for innovation in innovations:
         adaptation.learn_white(belief, innovation, best, 1 - chance[best])
     adaptation.learn_multipath(belief, innovations, elapsed * (1 - chance[best]))

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -10,6 +11,7 @@ import yaml
 from synloc_ros.core.errors import InputError
 
 LARGEST_SETTINGS_FILE = 1 << 20
+_OUR_NODES = ("**", "*", "filter", "receiver", "nlos", "angle", "simulator", "source")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -64,9 +66,22 @@ def parse_yaml(text: str, origin: str) -> Any:
 
 
 def read_settings(path: Path) -> dict[str, Any]:
-    """Flat `key: value` lines, or a ROS parameter file, whose nodes' values are merged."""
+    """Flat `key: value` lines, or a ROS parameter file. Of that, the sections for `/**` and for
+    our own nodes are merged, whatever their namespace."""
     content = read_yaml(path)
-    nodes = [v for v in content.values() if isinstance(v, dict) and "ros__parameters" in v]
-    if not nodes:
+    sections = dict(_parameter_sections(content))
+    if not sections:
         return content
-    return {key: value for node in nodes for key, value in (node["ros__parameters"] or {}).items()}
+    ours = [values for name, values in sections.items() if name.split("/")[-1] in _OUR_NODES]
+    if not ours:
+        raise InputError(f"{path}: no section is for our nodes; key it by /**")
+    return {str(key): value for values in ours for key, value in values.items()}
+
+
+def _parameter_sections(content: dict[Any, Any], name: str = "") -> Iterator[tuple[str, dict]]:
+    for key, value in content.items():
+        if isinstance(value, dict):
+            if key == "ros__parameters":
+                yield name, value
+            else:
+                yield from _parameter_sections(value, f"{name}/{key}")

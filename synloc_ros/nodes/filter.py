@@ -16,6 +16,7 @@ from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.estimate import Status
 from synloc_ros.core.measurements import Epoch, Imu, Wheels
 from synloc_ros.core.site import Site
+from synloc_ros.estimation.faults import FAULTY
 from synloc_ros.estimation.localiser import Localiser
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.formats.ros.inputs import GNSS, IMU, MEASUREMENTS, ODOMETRY, TWIST, Input
@@ -29,9 +30,10 @@ from synloc_ros.nodes.messages import build, message_class
 from synloc_ros.nodes.mounting import Mounting
 from synloc_ros.nodes.outlets import Outlets
 from synloc_ros.nodes.parameters import NODE_OPTIONS
-from synloc_ros.nodes.settings import FrameSettings, InputSettings
-from synloc_ros.streaming.follower import Follower, Output, StreamSettings
+from synloc_ros.nodes.settings import InputSettings
+from synloc_ros.streaming.follower import Follower, Output
 from synloc_ros.streaming.guard import Arrival
+from synloc_ros.streaming.settings import FrameSettings, StreamSettings
 
 GROUPS = (
     InputSettings,
@@ -216,7 +218,7 @@ class FilterNode(LifecycleNode):
         problems += [
             f"anchor {o.source} is excluded as faulty"
             for o in self._link_outcomes
-            if o.reason == "faulty anchor"
+            if o.reason == FAULTY
         ]
         values = {
             "state": estimate.status.value,

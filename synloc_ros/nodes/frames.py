@@ -17,7 +17,7 @@ from synloc_ros.core.time import SECOND
 from synloc_ros.formats.ros.fields import from_xyz, header, time_of, xyz
 from synloc_ros.nodes.base import LATCHED
 from synloc_ros.nodes.messages import fill
-from synloc_ros.nodes.settings import FrameSettings
+from synloc_ros.streaming.settings import FrameSettings
 
 LONGEST_GAP = SECOND
 

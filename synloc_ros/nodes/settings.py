@@ -7,7 +7,7 @@ from synloc_ros.core.settings import Settings, setting
 from synloc_ros.evaluation.score import ScoreSettings
 from synloc_ros.pipeline import SETTINGS
 from synloc_ros.scenarios import SCENARIOS
-from synloc_ros.streaming.follower import StreamSettings
+from synloc_ros.streaming.settings import FrameSettings, StreamSettings
 
 
 @dataclass(frozen=True)
@@ -15,15 +15,6 @@ class InputSettings(Settings):
     site: str = setting("", "Folder with anchors.csv. Empty: wait for /synloc/site.")
     datum: Vector | None = setting(None, "The map's origin: latitude, longitude, altitude.")
     reliable: bool = setting(False, "Subscribe reliably, for loss-free replay, not best-effort.")
-
-
-@dataclass(frozen=True)
-class FrameSettings(Settings):
-    autostart: bool = setting(True, "Configure and activate without a lifecycle manager.")
-    publish_tf: bool = setting(True, "Broadcast the transform from map_frame.")
-    map_frame: str = setting("map", "The frame of the site's coordinates.")
-    odom_frame: str = setting("odom", "Broadcast map to this; if empty, map to base_link_frame.")
-    base_link_frame: str = setting("base_link", "The vehicle's frame, on its unsteered axle.")
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ class Network:
         )
         found = ", ".join(f"{item.type} {item.shape}" for item in inputs)
         raise InputError(
-            f"{path}: takes {found}{f' as {stated}' if stated else ''}; expected one float input {known}"
+            f"{path}: takes {found} ({stated or 'unnamed'}); expected one float input {known}"
         )
 
     def _run(self, features: Array) -> Array:

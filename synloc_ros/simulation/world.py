@@ -31,7 +31,7 @@ class Box(NamedTuple):
 
 
 class World:
-    """Faces are the ground, then each box's four walls and roof. Edges are its vertical and top ones."""
+    """Faces are the ground, then each box's walls and roof. Edges are its upright and top ones."""
 
     def __init__(self, boxes: Sequence[Box], carrier: float) -> None:
         self.boxes, self.carrier = list(boxes), carrier

@@ -1,14 +1,12 @@
 """Follows one vehicle live: from arrivals in any order to the estimates to publish."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from synloc_ros.core.boxes import Counts, Filter
 from synloc_ros.core.estimate import Estimate, Outcome
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Epoch, Measurement, Sensor
-from synloc_ros.core.settings import Settings, setting
 from synloc_ros.core.site import Site
 from synloc_ros.core.time import SECOND, from_seconds
 from synloc_ros.estimation.intake import admit
@@ -17,14 +15,7 @@ from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.streaming.gate import Gate
 from synloc_ros.streaming.guard import Arrival, TimeGuard
 from synloc_ros.streaming.history import History
-
-
-@dataclass(frozen=True)
-class StreamSettings(Settings):
-    frequency: float = setting(10.0, "Output rate between radio epochs, Hz.", 0.1, 500)
-    sensor_timeout: float = setting(0.25, "Silence after which output is predicted, s.", 0.001, 60)
-    history_length: float = setting(1.0, "How late a measurement may still be applied, s.", 0, 20)
-    epoch_wait: float = setting(0.05, "How long an epoch waits for a stream that is due, s.", 0, 10)
+from synloc_ros.streaming.settings import StreamSettings
 
 
 class Output(NamedTuple):

@@ -21,22 +21,28 @@ def is_live(belief: Belief, quantity: str) -> bool:
 
 def allow_step(belief: Belief, row: Row, state: str, fastest_change: float) -> Row:
     """If the row is a surprise that physics allows, let `state` have stepped since the sensor's
-    last sample. The step's integral goes to the heading or the position."""
+    last sample. What is allowed grows with the time since the sensor last fitted, so a true change
+    is never locked out."""
+    fitted = row.quantity, "fitted"
     elapsed = min(to_seconds(belief.time - belief.times.get(row.quantity, belief.time)), 1.0)
+    unchecked = to_seconds(belief.time - belief.times.setdefault(fitted, belief.time))
     belief.times[row.quantity] = belief.time
     mixture = belief.mixture
     best = mixture.best
     jacobian, surprise = row.jacobian(mixture)[best], abs(row.residual[best])
-    sigma = np.sqrt(jacobian @ mixture.covariance[best] @ jacobian + row.variance)
-    if SURPRISE * sigma < surprise < fastest_change * elapsed:
-        effect = np.zeros(mixture.mean.shape)
-        effect[:, mixture.index[state]] = 1.0
+    if surprise**2 < SURPRISE**2 * (jacobian @ mixture.covariance[best] @ jacobian + row.variance):
+        belief.times[fitted] = belief.time
+    elif surprise < fastest_change * unchecked:
+        belief.times[fitted] = belief.time
+        # One step held over the whole interval, a smaller one at its end, and the slip of a jerk.
+        held, last, slip = np.zeros((3, *mixture.mean.shape))
+        held[:, mixture.index[state]], last[:, mixture.index[state]] = 1.0, 0.5
         if state == YAW_RATE:
-            effect[:, [mixture.index[YAW], mixture.index[TURNED]]] = elapsed / 2
+            held[:, [mixture.index[YAW], mixture.index[TURNED]]] = elapsed
         elif state == SPEED:
-            effect[:, mixture.index[DRIVEN]] = elapsed / 2
-            effect[:, X] = elapsed / 2 * np.cos(mixture[YAW])
-            effect[:, Y] = elapsed / 2 * np.sin(mixture[YAW])
-        effect *= surprise / max(abs(jacobian @ effect[best]), 0.25)
-        mixture.covariance = mixture.covariance + effect[:, :, None] * effect[:, None, :]
+            held[:, mixture.index[DRIVEN]] = elapsed
+            held[:, X], held[:, Y] = elapsed * np.cos(mixture[YAW]), elapsed * np.sin(mixture[YAW])
+        slip[:, [X, Y]] = held[:, [X, Y]]
+        steps = surprise * np.stack([held, last, slip], axis=2)
+        mixture.covariance = mixture.covariance + steps @ steps.transpose(0, 2, 1)
     return row

@@ -30,7 +30,7 @@ from synloc_ros.estimation.update import Row
 
 GUESSED_SPEED_SIGMA, GUESSED_RATE_SIGMA = 0.05, 0.01
 SLIP = 1.0  # m/s, the typical error of a slipping or sliding wheel
-BIAS_TIME = 1e4
+BIAS_TIME = 5e4
 LATENCY_SIGMA = 0.05
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 1e-4, 0.6
 STANDSTILL_AFTER = SECOND // 2

@@ -1,0 +1,23 @@
+# Radio fixes into robot_localization, which fuses wheels and IMU itself and owns map to odom.
+# Give this one file to both nodes; ours is /**/filter.
+/**/filter:
+  ros__parameters:
+    radio_only: true  # or wheels and IMU would count twice
+    publish_tf: false
+
+ekf_filter_node_map:
+  ros__parameters:
+    frequency: 30.0
+    two_d_mode: true
+    world_frame: map
+    # Our stamps are those of the measurements, and so a little old on arrival.
+    smooth_lagged_data: true
+    history_length: 1.0
+
+    # Each list runs x y z, roll pitch yaw, vx vy vz, their rates, ax ay az.
+    odom0: odometry/synloc
+    odom0_config: [true, true, false, false, false, false, false, false, false, false, false, false, false, false, false]
+    odom1: odom
+    odom1_config: [false, false, false, false, false, false, true, true, false, false, false, false, false, false, false]
+    imu0: imu/data
+    imu0_config: [false, false, false, false, false, false, false, false, false, false, false, true, false, false, false]

@@ -1,0 +1,103 @@
+"""Whether to give up a track for one started afresh.
+
+Blocked links and a wrong position look alike, and a blockage repeats its error for seconds, so
+likelihood alone would overrate the rival. It must also be backed by more anchors.
+"""
+
+from collections.abc import Container
+from dataclasses import dataclass, field
+
+from synloc_ros.core.estimate import Outcome
+from synloc_ros.core.time import SECOND
+from synloc_ros.estimation.belief import Belief
+
+DOUBT_RAISED, DOUBT_CLEARED = 0.55, 0.3
+LEAD_TO_WIN = 25.0  # log-likelihood ratio
+RIVAL_LIFE = 8 * SECOND
+SUPPORT_MEMORY = 0.7
+DISTANCES = ("range", "exchange", "uplink", "downlink")
+FAR_OFF = 60.0  # m: longer than any usual detour
+_NOT_A_POSITION = ("clock offset", "clock skew", "doppler", "power")
+
+
+@dataclass(frozen=True)
+class Record:
+    """How well a filter has fitted of late.
+
+    `doubt` is the share of rows rejected, `backing` how steadily each source has fitted, and
+    `contradiction` the share of epochs with a distance that no detour explains.
+    """
+
+    doubt: float = 0.0
+    backing: dict[str, float] = field(default_factory=dict)
+    contradiction: float = 0.0
+
+    def after(self, fixes: list[Outcome]) -> "Record":
+        if not fixes:
+            return self
+        misfits = [outcome for outcome in fixes if outcome.reason]
+        doubt = self.doubt + 0.25 * (len(misfits) / len(fixes) - self.doubt)
+        if doubt < DOUBT_CLEARED:
+            return Record(doubt)
+        backing, rejected = dict(self.backing), {outcome.source for outcome in misfits}
+        for source in {outcome.source for outcome in fixes}:
+            fits = source not in rejected
+            backing[source] = fits + SUPPORT_MEMORY * (backing.get(source, fits) - fits)
+        impossible = any(map(is_impossible, misfits))
+        return Record(doubt, backing, self.contradiction + 0.25 * (impossible - self.contradiction))
+
+    def backers(self, sources: frozenset[str]) -> int:
+        return sum(self.backing.get(source, 1.0) > 0.5 for source in sources)
+
+
+def is_impossible(outcome: Outcome) -> bool:
+    """A distance that is too short, or too long for any detour."""
+    longest = max(FAR_OFF, outcome.threshold)
+    return outcome.quantity in DISTANCES and not -outcome.threshold < outcome.residual < longest
+
+
+def position_outcomes(outcomes: list[Outcome], anchors: Container[str]) -> list[Outcome]:
+    return [
+        outcome
+        for outcome in outcomes
+        if (outcome.source in anchors or outcome.source == "gnss")
+        and outcome.quantity not in _NOT_A_POSITION
+    ]
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A filter started afresh, on trial. `heard` is when it last heard each source."""
+
+    belief: Belief
+    started: int
+    lead: float = 0.0
+    record: Record = field(default_factory=Record)
+    heard: dict[str, int] = field(default_factory=dict)
+
+    def after(self, belief: Belief, fixes: list[Outcome], gain: float) -> "Rival":
+        # Its first epochs pay for a vague prior, which is no evidence against it.
+        lead = max(self.lead + gain, 0.0) if fixes else self.lead
+        heard = self.heard | {outcome.source: belief.time for outcome in fixes}
+        return Rival(belief, self.started, lead, self.record.after(fixes), heard)
+
+    def trial(self, running: Record) -> int | None:
+        """How long it must last to take over, as things stand; None if it is not ahead."""
+        if self.lead < LEAD_TO_WIN / 2 or self.record.doubt > running.doubt - 0.15:
+            return None
+        newest = max(self.heard.values())
+        sources = frozenset(s for s, time in self.heard.items() if newest - time < 2 * SECOND)
+        ours, theirs = self.record.backers(sources), running.backers(sources)
+        if running.contradiction > 0.5 > self.record.contradiction or ours >= theirs + 2:
+            return SECOND
+        if ours == len(sources):
+            return 2 * SECOND
+        return 4 * SECOND if ours > max(theirs, 1) else RIVAL_LIFE + 1
+
+    def has_won(self, running: Record) -> bool:
+        trial = self.trial(running)
+        return (
+            trial is not None
+            and self.lead > LEAD_TO_WIN
+            and self.belief.time - self.started >= trial
+        )

@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from synloc_ros.process import use_one_thread
+
+use_one_thread()
+# No test traffic leaves this machine, and parallel workers do not hear each other.
+_worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+os.environ["ROS_DOMAIN_ID"] = str((int(os.environ.get("ROS_DOMAIN_ID") or 60) + _worker) % 100)
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+os.environ.pop("ROS_STATIC_PEERS", None)
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("SYNLOC_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip(f"no outside data in {folder}; set SYNLOC_DATA")
+    return folder
+
+
+@pytest.fixture
+def synloc(capsys):
+    """Runs the command line in this process; returns its exit code, output and errors."""
+    from synloc_ros.cli.main import main
+
+    def run(*words):
+        try:
+            code = main([str(word) for word in words])
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,146 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from support.yard import rows
+from synloc_ros.baselines.music import Music
+from synloc_ros.core.errors import BadMeasurementError, InputError
+from synloc_ros.core.geometry import direction, wrap
+from synloc_ros.core.measurements import Channel
+from synloc_ros.formats.labels import read_labelled
+from synloc_ros.radio.angle_estimator import AngleEstimator
+from synloc_ros.radio.arrays import planar_array
+from synloc_ros.radio.nlos import Network, NlosClassifier
+
+WAVELENGTH = 299_792_458 / 3.8e9
+FREQUENCIES = np.arange(-32, 32) * 100e6 / 64
+RING = 0.8 * WAVELENGTH * direction(np.arange(10) * math.tau / 10, 0.0)
+ARRAYS = {
+    "panel": planar_array(3, 3, WAVELENGTH / 2),
+    "wide": planar_array(2, 8, WAVELENGTH / 2),
+    "cylinder": RING + np.outer(np.arange(10) % 2, [0, 0, WAVELENGTH / 2]),
+    "level ring": RING,
+}
+
+
+def channel_of(paths, elements=ARRAYS["panel"], frequencies=FREQUENCIES, noise=0.01, seed=0):
+    """The interface's formula, from (amplitude, azimuth, elevation, delay)."""
+    rng = np.random.default_rng(seed)
+    response = sum(
+        a
+        * np.outer(
+            np.exp(2j * np.pi * elements @ direction(az, el) / WAVELENGTH),
+            np.exp(-2j * np.pi * frequencies * delay),
+        )
+        for a, az, el, delay in paths
+    )
+    response = response + noise * (rng.standard_normal((*response.shape, 2)) @ [1, 1j])
+    return Channel("a", 1e-4 * response, frequencies, 3.8e9, elements)
+
+
+@pytest.mark.parametrize("name", ARRAYS)
+def test_the_first_path_is_found_under_a_stronger_echo(name):
+    azimuth = 2.4 if "ring" in name or name == "cylinder" else 0.6
+    channel = channel_of([(0.4, azimuth, -0.4, 600e-9), (1j, -0.3, -0.5, 615e-9)], ARRAYS[name])
+    (angle,) = AngleEstimator().measure(0, channel)
+    assert (angle.azimuth, angle.elevation) == pytest.approx((azimuth, -0.4), abs=0.015)
+
+
+def test_a_line_gives_azimuth_only_and_subcarriers_may_have_gaps():
+    frequencies = np.random.default_rng(0).permutation(np.delete(FREQUENCIES, [5, 31, 32, 33]))
+    channel = channel_of([(1, -0.7, 0, 1e-7)], planar_array(1, 6, WAVELENGTH / 2), frequencies)
+    (angle,) = AngleEstimator().measure(0, channel)
+    assert (angle.azimuth, angle.elevation) == (pytest.approx(-0.7, abs=0.003), None)
+
+
+@pytest.mark.parametrize("degrees", [0, 70, 86])
+def test_the_variance_is_honest_up_to_end_fire(degrees):
+    true, held = math.radians(degrees), []
+    for seed in range(100):
+        (angle,) = AngleEstimator().measure(
+            0, channel_of([(1, true, -0.1, 5e-8)], noise=0.3, seed=seed)
+        )
+        held.append(abs(wrap(angle.azimuth - true)) < 2 * angle.azimuth_sigma)
+    assert np.mean(held) >= 0.93
+
+
+def test_music_finds_a_lone_path_to_its_resolution():
+    (angle,) = Music().measure(0, channel_of([(1, 0.5, -0.3, 1e-7)]))
+    assert (angle.azimuth, angle.elevation) == pytest.approx((0.5, -0.3), abs=math.radians(0.5))
+
+
+def test_angles_on_sionnas_channels(data):
+    truths, errors, sigmas = rows(data / "umi/truth_links.csv"), [], []
+    for row, truth in zip(read_labelled(data / "umi"), truths, strict=True):
+        if not row.blocked:
+            (angle,) = AngleEstimator().measure(0, row.channel)
+            errors.append(abs(angle.azimuth - float(truth["azimuth"])))
+            sigmas.append(angle.azimuth_sigma)
+    assert math.degrees(np.median(errors)) < 0.25
+    assert 0.92 < np.mean(np.array(errors) < 2 * np.array(sigmas)) < 0.98
+
+
+@pytest.mark.parametrize(("model", "accuracy"), [("default", 0.975), ("paper", 0.88)])
+def test_classifiers_on_sionnas_channels(data, model, accuracy):
+    labelled, classifier = list(read_labelled(data / "umi")), NlosClassifier(model)
+    chance = np.array([classifier.measure(0, row.channel)[0].p_nlos for row in labelled])
+    assert np.mean((chance > 0.5) == [row.blocked for row in labelled]) > accuracy
+
+
+def test_the_verdict_ignores_timing_phase_and_gain():
+    channel = channel_of([(1, 0.2, 0, 0), (0.7, 0.5, 0.1, 9e-9), (0.5j, -0.4, 0, 4e-8)], noise=0.1)
+    moved = replace(
+        channel, response=channel.response * 37j * np.exp(-2j * np.pi * FREQUENCIES * 333e-9)
+    )
+    first, second = (NlosClassifier("default").measure(0, item)[0] for item in (channel, moved))
+    assert second.p_nlos == pytest.approx(first.p_nlos, abs=0.02)
+    assert second.power_db - first.power_db == pytest.approx(20 * math.log10(37))
+
+
+@pytest.mark.parametrize("front_end", [AngleEstimator(), Music(), NlosClassifier("default")])
+def test_bad_channels_are_named(front_end):
+    good = channel_of([(1, 0, 0, 0)])
+    for response, reason in (
+        (good.response[:4], "wrong size"),
+        (good.response * 0, "all zeros"),
+        (good.response * np.nan, "not finite"),
+    ):
+        with pytest.raises(BadMeasurementError, match=reason):
+            front_end.measure(0, replace(good, response=response))
+
+
+def own_model(path, width, last="Sigmoid"):
+    onnx = pytest.importorskip("onnx")
+    weights = onnx.numpy_helper.from_array(np.full((width, 1), 0.1, np.float32), "w")
+    nodes = [
+        onnx.helper.make_node("MatMul", ["x", "w"], ["s"]),
+        onnx.helper.make_node(last, ["s"], ["p"]),
+    ]
+    ends = [
+        [onnx.helper.make_tensor_value_info(n, 1, [None, size])]
+        for n, size in (("x", width), ("p", 1))
+    ]
+    graph = onnx.helper.make_graph(nodes, "own", *ends, [weights])
+    onnx.save(
+        onnx.helper.make_model(
+            graph, ir_version=8, opset_imports=[onnx.helper.make_opsetid("", 13)]
+        ),
+        path,
+    )
+    return path
+
+
+def test_a_users_own_model_is_taken_and_its_shape_checked(tmp_path):
+    classifier = NlosClassifier(str(own_model(tmp_path / "own.onnx", 64)))
+    assert classifier.measure(0, channel_of([(1, 0, 0, 0)]))[0].p_nlos == pytest.approx(
+        0.998, abs=1e-3
+    )
+    with pytest.raises(InputError, match=r"takes .*17.* expected"):
+        Network(own_model(tmp_path / "narrow.onnx", 17))
+    with pytest.raises(InputError, match="must be probabilities"):
+        Network(own_model(tmp_path / "logits.onnx", 64, "Identity"))
+    (tmp_path / "text.onnx").write_text("hello")
+    with pytest.raises(InputError, match="not a usable ONNX model"):
+        Network(tmp_path / "text.onnx")

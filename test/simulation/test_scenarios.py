@@ -1,0 +1,77 @@
+"""Short runs of each scenario against its targets. The long campaigns are in benchmarks/."""
+
+import numpy as np
+import pytest
+
+from synloc_ros.campaign import trial
+from synloc_ros.simulation.car import Car, CarSettings
+from synloc_ros.simulation.train import Train, TrainSettings
+
+
+def figures(scenario, **values):
+    return trial(scenario, {"seed": 901} | values).summary()
+
+
+def test_the_train_covers_43_km_and_reaches_400():
+    train = Train(TrainSettings())
+    states = [train.vehicles[0].drive.at(t) for t in np.linspace(0, train.length, 300)]
+    assert states[-1].position[0] == pytest.approx(43_000)
+    assert (min(s.speed for s in states), max(s.speed for s in states)) == pytest.approx(
+        (0, 111.11), abs=0.01
+    )
+
+
+def test_the_car_stops_twice_and_keeps_to_the_streets():
+    for seed in range(5):
+        car = Car(CarSettings(seed=seed))
+        states = [car.vehicles[0].drive.at(t) for t in np.arange(1, car.length, 0.2)]
+        stopped = np.array([state.speed == 0 for state in states], dtype=int)
+        assert np.sum(np.diff(stopped) == 1) == 2
+        assert max(abs(state.speed * state.yaw_rate) for state in states) < 4
+        off_grid = np.abs((np.array([s.position[:2] for s in states]) + 75) % 150 - 75).min(axis=1)
+        assert off_grid.max() < 5
+
+
+@pytest.mark.parametrize("options", [{}, {"curve_radius": 5000, "speed_kmh": 500, "start": 90}])
+def test_the_train(options):
+    result = figures("hst", duration=10, **options)
+    assert result["horizontal_mean_m"] < 0.10
+    assert result["horizontal_p99_m"] < 0.30
+    assert result["clock_rmse_ns"] < 1
+
+
+def test_ours_beats_the_published_train_method_on_its_own_terms():
+    ours, paper = (figures("hst_paper", duration=10, method=m) for m in ("default", "paper"))
+    assert ours["horizontal_mean_m"] < min(0.33, paper["horizontal_mean_m"] / 2)
+    assert 0.15 < paper["horizontal_mean_m"] < 1.3
+
+
+def test_a_tunnel_is_bridged():
+    options = {"start": 40, "duration": 47, "imu": False}
+    result = figures("hst_tunnel", **options)
+    assert result["horizontal_max_m"] < 2
+    assert result["protection_level_exceeded_fixes"] == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "rmse"),
+    [
+        ({}, 0.3),
+        ({"nlos_model": "none", "hardware_delay": 9e-9, "first_link_blocked": True}, 0.3),
+        ({"links": 1, "blocked_probability": 0}, 0.35),
+        ({"channel": "street", "start": 30}, 0.3),
+        ({"wheels": True, "imu": True, "gnss": True}, 0.1),
+    ],
+)
+def test_the_car(options, rmse):
+    result = figures("car", duration=20, **options)
+    assert result["horizontal_rmse_m"] < rmse
+    assert result["clock_rmse_ns"] < 0.8
+    assert result["protection_level_exceeded_fixes"] == 0
+
+
+@pytest.mark.parametrize(("method", "clock"), [("depf", 0.8), ("lbrf", 0.8), ("ekf", 0.8)])
+def test_the_published_car_methods_land_near_their_figures(method, clock):
+    result = figures("car", duration=20, blocked_probability=0, method=method)
+    assert 0.2 < result["horizontal_median_m"] < 0.9
+    assert result["clock_median_ns"] < 1.5 * clock

@@ -1,0 +1,153 @@
+"""Real nodes over real DDS: in this process under one executor, or as processes of their own."""
+
+import os
+import signal
+import subprocess
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import pytest
+
+rclpy = pytest.importorskip("rclpy", reason="needs ROS 2: run `make test`")
+pytest.importorskip("synloc_ros.msg", reason="needs the built messages: run `make test`")
+
+from ament_index_python import get_package_prefix  # noqa: E402
+from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.parameter import Parameter  # noqa: E402
+
+from synloc_ros.formats.ros.fields import from_xyz, time_of  # noqa: E402
+from synloc_ros.formats.ros.inputs import WRITTEN, encode_epoch  # noqa: E402
+from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, encode_site  # noqa: E402
+from synloc_ros.nodes.base import LATCHED  # noqa: E402
+from synloc_ros.nodes.main import make_node  # noqa: E402
+from synloc_ros.nodes.messages import build, message_class  # noqa: E402
+
+ODOMETRY = "nav_msgs/msg/Odometry"
+
+
+class Rig:
+    def __init__(self):
+        self.context = rclpy.Context()
+        rclpy.init(args=[], context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.probe = rclpy.create_node("probe", context=self.context)
+        self.executor.add_node(self.probe)
+        self.nodes, self.processes, self.publishers = [self.probe], [], {}
+        self.heard = defaultdict(list)
+        self.listen("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
+
+    def close(self):
+        for process in self.processes:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+            process.communicate()
+        self.executor.shutdown()
+        for node in self.nodes:
+            node.destroy_node()
+        rclpy.try_shutdown(context=self.context)
+
+    def node(self, kind, namespace="", **values):
+        overrides = [Parameter(name, value=value) for name, value in values.items()]
+        node = make_node(
+            kind, context=self.context, namespace=namespace, parameter_overrides=overrides
+        )
+        self.nodes.append(node)
+        self.executor.add_node(node)
+        return node
+
+    def filter(self, site, **values):
+        """A filter node that knows the site and is connected both ways."""
+        node = self.node(
+            "filter",
+            **{"height": 1.0, "reliable": True, "odom_frame": "", "sensor_timeout": 60.0} | values,
+        )
+        self.publish_site(site)
+        self.listen("odometry/synloc", ODOMETRY)
+        for route in WRITTEN:
+            self.publisher(route.topic, route.type)
+        self.until(lambda: self.publishers["radio/measurements"].get_subscription_count())
+        self.spin(0.3)
+        return node
+
+    def start(self, *command):
+        process = subprocess.Popen(
+            list(map(str, command)),
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+        self.processes.append(process)
+        return process
+
+    def publish_site(self, site):
+        self.publisher(SITE_TOPIC, SITE_TYPE, LATCHED).publish(build(SITE_TYPE, encode_site(site)))
+
+    def publisher(self, topic, kind, qos=1000):
+        if topic not in self.publishers:
+            self.publishers[topic] = self.probe.create_publisher(message_class(kind), topic, qos)
+        return self.publishers[topic]
+
+    def send(self, topic, kind, fields, qos=1000):
+        publisher = self.publisher(topic, kind, qos)
+        self.until(publisher.get_subscription_count)
+        publisher.publish(build(kind, fields))
+
+    def listen(self, topic, kind, qos=2000):
+        heard = self.heard[topic]
+        self.probe.create_subscription(message_class(kind), topic, lambda m: heard.append(m), qos)
+        return heard
+
+    def play(self, epochs, edit=None, pause=0.0):
+        """`edit(route, fields)` may change each message before it is sent."""
+        for epoch in epochs:
+            for route, fields in encode_epoch(epoch, ""):
+                if edit:
+                    edit(route, fields)
+                self.publishers[route.topic].publish(build(route.type, fields))
+            self.spin(pause)
+            for _ in range(6):
+                self.executor.spin_once(timeout_sec=0)
+
+    def played(self, epochs, **options):
+        """Play, and wait for the estimate of the last epoch."""
+        already = len(self.heard["odometry/synloc"])
+        self.play(epochs, **options)
+        last = max(epoch.time for epoch in epochs)
+        self.until(lambda: any(time_of(m) >= last for m in self.heard["odometry/synloc"][already:]))
+        return self.track()[already:]
+
+    def track(self, topic="odometry/synloc"):
+        return [(time_of(m), from_xyz(m.pose.pose.position)) for m in self.heard[topic]]
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            self.executor.spin_once(timeout_sec=min(seconds, 0.01))
+
+    def until(self, condition, patience=60.0):
+        end = time.monotonic() + patience
+        while not (result := condition()):
+            assert time.monotonic() < end, f"timed out; diagnostics said {self.said()}"
+            self.executor.spin_once(timeout_sec=0.01)
+        return result
+
+    def said(self):
+        return " | ".join(
+            dict.fromkeys(s.message for m in self.heard["/diagnostics"] for s in m.status)
+        )
+
+    def says(self, words):
+        self.until(lambda: words in self.said(), 15.0)
+
+    def call(self, name, service, request):
+        client = self.probe.create_client(service, name)
+        self.until(client.service_is_ready)
+        future = client.call_async(request)
+        self.until(future.done)
+        return future.result()
+
+
+def program(name):
+    return Path(get_package_prefix("synloc_ros")) / "lib" / "synloc_ros" / name
