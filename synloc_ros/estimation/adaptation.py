@@ -18,12 +18,12 @@ from synloc_ros.estimation.motion import (
 )
 from synloc_ros.estimation.update import Innovation
 
-MANOEUVRES = Adaptation(memory=1.0, gain=1.0, least=0.15, most=30.0)
+MANOEUVRES = Adaptation(memory=1.0, gain=1.0, least=0.1, most=30.0)
 CLOCK = Adaptation(memory=3.0, gain=0.08, least=1e-3, most=1e8)
 MULTIPATH_GAIN = 0.1
 MULTIPATH_LEVELS = (0.003, 30.0)
 SETTLED_COMPONENTS = 16
-LEAST_OF_STATED = 0.35
+LEAST_OF_STATED = 0.5
 
 Driven = dict[str, tuple[float, float]]
 

@@ -9,7 +9,7 @@ MOST_COMPONENTS = 600
 REFUTED_LOG_ODDS = -18.0
 MERGES_PER_EPOCH = 6
 MERGE_COST = 0.5
-FARTHEST_MERGE = 36.0
+FARTHEST_MERGE = 12.0
 
 
 def pruned(mixture: Mixture) -> Mixture:

@@ -11,7 +11,7 @@ from synloc_ros.core.estimate import Outcome
 from synloc_ros.core.time import SECOND
 from synloc_ros.estimation.belief import Belief
 
-DOUBT_RAISED, DOUBT_CLEARED = 0.55, 0.3
+DOUBT_RAISED, DOUBT_CLEARED = 0.45, 0.3
 LEAD_TO_WIN = 25.0  # log-likelihood ratio
 RIVAL_LIFE = 8 * SECOND
 SUPPORT_MEMORY = 0.7

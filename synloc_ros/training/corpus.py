@@ -74,12 +74,12 @@ def traced_batch(
 
 
 def mixed_batch(rng: np.random.Generator) -> Iterator[Labelled]:
-    """55% UMi, 30% UMa and 15% ray-traced, from 5 to 45 dB."""
+    """70% UMi, 20% UMa and 10% ray-traced, from 5 to 45 dB."""
     panel, draw = varied_panel(rng), rng.random()
     snr_db = (15.0, 30.0) if rng.random() < 0.5 else (5.0, 45.0)
-    if draw < 0.15:
+    if draw < 0.1:
         return traced_batch(panel, snr_db, rng)
-    return stochastic_batch("umi" if draw < 0.7 else "uma", panel, snr_db, rng)
+    return stochastic_batch("umi" if draw < 0.8 else "uma", panel, snr_db, rng)
 
 
 def paper_batch(rng: np.random.Generator) -> Iterator[Labelled]:

@@ -17,9 +17,9 @@ Batch = Callable[[np.random.Generator], Iterator[Labelled]]
 # Recipe, source of channels, and how many.
 SHIPPED: dict[str, tuple[Recipe, Batch, int]] = {
     "default": (
-        Recipe("profile-1", (128, 64, 32), 24, 256, 2e-3, 0.02),
+        Recipe("profile-1", (128, 64, 32), 30, 512, 2e-3, 0.02),
         corpus.mixed_batch,
-        500_000,
+        1_000_000,
     ),
     "paper": (Recipe("magnitudes-1", (50, 50), 10, 16), corpus.paper_batch, 10_000),
 }

@@ -208,7 +208,7 @@ def test_gnss_alone_starts_the_filter_and_radio_sharpens_it():
 
 
 def test_height_is_estimated_when_not_given():
-    yard = Yard(corners=((-30, -5), (28, -8), (10, 27), (-5, -28)))
+    yard = Yard(corners=((-30, -5), (45, -38), (10, 27), (-5, -8)))
     last = yard.locate(yard.epochs(40), height=None)[-1]
     assert abs(last.position[2] - 1.0) < 3 * math.sqrt(last.position_covariance[2, 2]) < 2.5
 
