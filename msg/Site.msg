@@ -3,3 +3,4 @@ geometry_msgs/Point[] centre_line  # m, the path of a rail vehicle's antenna; ma
 bool centre_line_has_height        # false if its z is to be ignored
 float64 tolerance                  # m, within which the antenna follows it 95% of the time
 float64[<=3] datum                 # the map's origin: degrees north, degrees east, m; or empty
+Beam[] beams                       # transmit patterns, for beam reports; may be empty

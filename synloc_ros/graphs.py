@@ -1,58 +1,73 @@
 """Which nodes make up each launch. `ros2 launch` and the single-process runner both start these."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from synloc_ros.core.errors import InputError
-from synloc_ros.formats.ros.inputs import INPUTS, MEASUREMENTS
-from synloc_ros.formats.ros.outputs import TRUTH_TOPIC
+from synloc_ros.formats.logs import open_log
+from synloc_ros.formats.ros.fields import namespace_of
+from synloc_ros.formats.ros.inputs import MEASUREMENTS, route_for
 from synloc_ros.formats.text import parse_yaml, read_settings
 from synloc_ros.methods import FRONT_ENDS
 from synloc_ros.scenarios import SCENARIOS
 
 Values = Mapping[str, Any]
 # Nothing is lost on the way, so the filter can afford to wait for a slow front end.
-LOSS_FREE = {"reliable": True, "epoch_wait": 1.0, "use_sim_time": True, "odom_frame": ""}
+LOSS_FREE = {"reliable": True, "epoch_wait": 1.0, "use_sim_time": False, "odom_frame": ""}
+PEEKED_EPOCHS = 5000
 
 _SHARED = {
     "method": "default, or a published method",
     "params_file": "YAML file of settings: flat, or a ROS parameter file",
     "set": "more settings, as in 'speed_kmh=500 track_map=false'",
-    "namespace": "the vehicle's namespace",
+    "namespace": "the namespace of the whole graph",
+    "record": "write a bag of the inputs and estimates into this new folder",
 }
 _PLAYED = {"rate": "speed as a multiple of real time", "start": "seconds to skip"}
 _SIMULATED = {"seed": "seeds the simulator", "duration": "seconds; 0 for the whole route"}
 _OWN = {"platform": "train, truck, car, robot or pedestrian", "height": "the antenna's known z, m"}
+_REPLAYED = {
+    "log": "a log folder or a bag",
+    "loop": "play again at the end",
+    "site": "the folder with anchors.csv, for a bag that holds no site",
+}
+_LIVE = {
+    "site": "the folder with anchors.csv",
+    "front_ends": f"which to start, of {' '.join(FRONT_ENDS)}; none by default",
+    "device": "read measurements from this serial port, pipe or udp://127.0.0.1:PORT",
+}
 ARGUMENTS = {
     **dict.fromkeys(SCENARIOS, _SHARED | _PLAYED | _SIMULATED),
-    "replay": _SHARED | _PLAYED | _OWN | {"log": "a log folder", "loop": "play again at the end"},
-    "live": _SHARED | _OWN | {"site": "the folder with anchors.csv"},
+    "replay": _SHARED | _PLAYED | _OWN | _REPLAYED,
+    "live": _SHARED | _OWN | _LIVE,
 }
-_PATHS = ("log", "site", "params_file", "namespace")
+_TEXTS = ("log", "site", "namespace", "record", "device", "front_ends")
 
 
 class NodeSpec(NamedTuple):
-    """The graph stops when a node with `ends_graph` does."""
+    """The graph stops when a node with `ends_graph` does. An empty name is the kind's own."""
 
     kind: str
     namespace: str
     parameters: dict[str, Any]
+    name: str = ""
     ends_graph: bool = False
 
 
 def graph(name: str, arguments: Mapping[str, str]) -> list[NodeSpec]:
     """The nodes of a launch, from its arguments as text. An empty one keeps its default."""
     values = _settings(arguments)
-    namespace = values.pop("namespace", None)
+    home = values.pop("namespace", SCENARIOS[name].namespace if name in SCENARIOS else "")
     if name in SCENARIOS:
-        return _simulation(name, values, namespace or SCENARIOS[name].namespace)
-    needed = "log" if name == "replay" else "site"
-    if not values.get(needed):
-        raise InputError(f"{name} needs {needed}:=PATH")
-    if name == "replay":
-        return _replay(values, namespace or "")
-    return [NodeSpec(kind, namespace or "", values) for kind in (*FRONT_ENDS, "filter")]
+        nodes = _simulation(name, values, home)
+    elif name == "replay":
+        nodes = _replay(values, home)
+    else:
+        nodes = _live(values, home)
+    recorder = NodeSpec("recorder", home, {"record": values.get("record")})
+    return [*nodes, recorder] if values.get("record") else nodes
 
 
 def _settings(arguments: Mapping[str, str]) -> dict[str, Any]:
@@ -62,37 +77,95 @@ def _settings(arguments: Mapping[str, str]) -> dict[str, Any]:
     for assignment in given.pop("set", "").split():
         key, _, text = assignment.partition("=")
         given[key] = text
-    return values | {k: text if k in _PATHS else parse_yaml(text, k) for k, text in given.items()}
+    values |= {k: text if k in _TEXTS else parse_yaml(text, k) for k, text in given.items()}
+    # ROS has no null, and no list of mixed types.
+    lists = {k: [float(x) for x in v] for k, v in values.items() if _is_numbers(v)}
+    return {key: value for key, value in (values | lists).items() if value is not None}
 
 
-def _playback(
-    source: str, front_ends: tuple[str, ...], values: Values, namespace: str
+def _is_numbers(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(part, int | float) for part in value)
+
+
+def _live(values: dict[str, Any], home: str) -> list[NodeSpec]:
+    kinds = values.pop("front_ends", "").replace(",", " ").split()
+    if unknown := set(kinds) - set(FRONT_ENDS):
+        raise InputError(f"front_ends: {min(unknown)} is not one of {', '.join(FRONT_ENDS)}")
+    kinds += ["stream"] * bool(values.get("device"))
+    return [NodeSpec(kind, home, values) for kind in (*kinds, "filter")]
+
+
+def _played(
+    source: str, values: Values, home: str, nodes: list[NodeSpec], filters: Sequence[NodeSpec]
 ) -> list[NodeSpec]:
-    signals = [
-        route.topic
-        for kind in front_ends
-        for route in INPUTS
-        if route.carries is FRONT_ENDS[kind].signal
+    """The source waits until every front end and filter has subscribed."""
+    topics = [route_for(FRONT_ENDS[node.kind].signal).topic for node in nodes]
+    topics += [
+        f"{node.namespace.removeprefix(home).strip('/')}/{MEASUREMENTS.topic}".lstrip("/")
+        for node in filters
     ]
-    listeners = " ".join([MEASUREMENTS.topic, TRUTH_TOPIC, *signals])
-    common = {**LOSS_FREE, **values}
-    player = {**common, "use_sim_time": False, "listeners": listeners}
-    return [
-        NodeSpec(source, namespace, player, ends_graph=True),
-        *(NodeSpec(kind, namespace, {**common, "use_sim_time": False}) for kind in front_ends),
-        NodeSpec("filter", namespace, common),
-        NodeSpec("monitor", namespace, {**common, "use_sim_time": False}),
+    topics += [MEASUREMENTS.topic] * bool(values.get("record") and not values.get("fleet"))
+    player = NodeSpec(source, home, {**values, "listeners": " ".join(topics)}, ends_graph=True)
+    timed = [
+        node._replace(parameters={**node.parameters, "use_sim_time": True}) for node in filters
     ]
+    return [player, *nodes, *timed, NodeSpec("monitor", home, dict(values))]
 
 
-def _simulation(name: str, chosen: Values, namespace: str) -> list[NodeSpec]:
-    values = {**SCENARIOS[name].values(chosen), "scenario": name}
-    return _playback("simulator", SCENARIOS[name].front_ends, values, namespace)
+def _simulation(name: str, chosen: Values, home: str) -> list[NodeSpec]:
+    description = SCENARIOS[name]
+    values = {**LOSS_FREE, **description.values(chosen), "scenario": name}
+    if name == "platoon":
+        return _platoon(values, home)
+    values["fleet"] = name == "udn" or values.get("cars", 1) != 1
+    values["fleet_sensors"] = any(values.get(sensor) for sensor in ("wheels", "imu", "gnss"))
+    kinds = () if values.get("channel") == "none" else description.front_ends
+    front_ends = [NodeSpec(kind, home, values) for kind in kinds]
+    return _played(
+        "simulator",
+        values,
+        home,
+        front_ends,
+        [NodeSpec("fleet" if values["fleet"] else "filter", home, values)],
+    )
 
 
-def _replay(chosen: Values, namespace: str) -> list[NodeSpec]:
-    from synloc_ros.formats.log_folder import LogFolder
+def _platoon(values: dict[str, Any], home: str) -> list[NodeSpec]:
+    """A DoD node for each station, and a namespace and a filter for each truck."""
+    port = SCENARIOS["platoon"].simulate(values)
+    trucks = [vehicle.name for vehicle in port.vehicles]
+    values |= {"fleet": True, "platoon": " ".join(trucks), "publish_tf": False}
+    stations = [
+        NodeSpec("dod", home, values | {"anchors": station, "per_vehicle": True}, f"dod_{station}")
+        for station in port.site.anchors
+    ]
+    filters = [
+        NodeSpec("filter", f"{home}/{namespace_of(truck)}".strip("/"), values) for truck in trucks
+    ]
+    gaps = [NodeSpec("platoon", home, values)] * (len(trucks) > 1)
+    return _played("simulator", values, home, stations, filters) + gaps
 
-    log = LogFolder(Path(chosen["log"]))
-    front_ends = tuple(name for name, kind in FRONT_ENDS.items() if kind.signal in log.signals)
-    return _playback("source", front_ends, {**log.settings, **chosen}, namespace)
+
+def _replay(chosen: Values, home: str) -> list[NodeSpec]:
+    if not chosen.get("log"):
+        raise InputError("replay needs log:=PATH")
+    log = open_log(Path(chosen["log"]), chosen)
+    epochs = list(islice(log.epochs(), PEEKED_EPOCHS))
+    heard = {type(measured) for epoch in epochs for measured in epoch.measurements}
+    values = {
+        **LOSS_FREE,
+        **log.settings,
+        "fleet": len({e.vehicle for e in epochs}) > 1,
+        "fleet_sensors": True,
+        **chosen,
+    }
+    front_ends = [
+        NodeSpec(name, home, values) for name, kind in FRONT_ENDS.items() if kind.signal in heard
+    ]
+    return _played(
+        "source",
+        values,
+        home,
+        front_ends,
+        [NodeSpec("fleet" if values["fleet"] else "filter", home, values)],
+    )

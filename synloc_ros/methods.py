@@ -1,8 +1,8 @@
 """Which front ends and which filter each `method` names."""
 
+import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,25 +10,41 @@ import numpy as np
 from synloc_ros.baselines.car_ekf import CarEkf
 from synloc_ros.baselines.depf import Depf, DepfSettings
 from synloc_ros.baselines.music import Music
+from synloc_ros.baselines.platoon import PaperDepartureTracker, PositionEkf
 from synloc_ros.baselines.train_ekf import TrainEkf
 from synloc_ros.baselines.train_receiver import PaperReceiver
+from synloc_ros.baselines.udn import PaperArrivalTracker, UdnEkf
 from synloc_ros.core.boxes import Filter, FrontEnd
 from synloc_ros.core.errors import InputError
-from synloc_ros.core.measurements import Angle, Channel, Downlink, IqBurst
+from synloc_ros.core.estimate import AnchorClock
+from synloc_ros.core.measurements import (
+    Angle,
+    BeamReport,
+    Channel,
+    Downlink,
+    Epoch,
+    Exchange,
+    IqBurst,
+    Pilots,
+    Uplink,
+)
 from synloc_ros.core.settings import Settings, setting
 from synloc_ros.core.site import Site
+from synloc_ros.estimation.clock_network import ClockNetwork
 from synloc_ros.estimation.localiser import Localiser
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.radio.angle_estimator import AngleEstimator
+from synloc_ros.radio.arrival_tracker import ArrivalTracker, TrackerSettings
+from synloc_ros.radio.departure_tracker import DepartureTracker
 from synloc_ros.radio.nlos import NlosClassifier, NlosSettings
 from synloc_ros.radio.nr.receiver import Receiver, ReceiverSettings
 
 Values = Mapping[str, Any]
-FilterFactory = Callable[[str], Filter]
 
 TRAIN_PAPER = {"paper": (Angle, Downlink), "paper-aod": (Angle,), "paper-toa": (Downlink,)}
 CAR_PAPER = ("paper", "depf", "lbrf", "ekf")
-METHODS = ("default", *dict.fromkeys((*TRAIN_PAPER, *CAR_PAPER)))
+UDN_PAPER = ("paper", "paper-constant")
+METHODS = ("default", *dict.fromkeys((*TRAIN_PAPER, *CAR_PAPER, *UDN_PAPER)))
 
 
 @dataclass(frozen=True)
@@ -70,23 +86,73 @@ def _angle(site: Site, values: Values) -> FrontEnd:
     return Music() if _method(values) in CAR_PAPER else AngleEstimator()
 
 
+def _departure(site: Site, values: Values) -> FrontEnd:
+    return (PaperDepartureTracker if _method(values) == "paper" else DepartureTracker)(site)
+
+
+def _arrival(site: Site, values: Values) -> FrontEnd:
+    kind = PaperArrivalTracker if _method(values) in UDN_PAPER else ArrivalTracker
+    return kind(TrackerSettings.from_values(values))
+
+
 FRONT_ENDS = {
     "receiver": FrontEndKind(IqBurst, ReceiverSettings, _receiver),
     "nlos": FrontEndKind(Channel, NlosSettings, _nlos),
     "angle": FrontEndKind(Channel, Settings, _angle),
+    "dod": FrontEndKind(BeamReport, Settings, _departure),
+    "tracker": FrontEndKind(Pilots, TrackerSettings, _arrival),
 }
 
 
-def filter_factory(site: Site, values: Values) -> FilterFactory:
-    """Makes a filter for each vehicle, given its name."""
-    method, settings = _method(values), FilterSettings.from_values(values)
-    if method == "default":
-        return partial(Localiser, site, settings)
-    if settings.platform == "train" and method in TRAIN_PAPER:
-        return partial(TrainEkf, site, settings, kinds=TRAIN_PAPER[method])
-    if settings.platform == "car" and method == "ekf":
-        return partial(CarEkf, site, settings)
-    if settings.platform == "car" and method in CAR_PAPER:
-        count = 1 if method == "lbrf" else DepfSettings.from_values(values).components
-        return lambda vehicle: Depf(site, settings, vehicle, count, np.random.default_rng(0))
-    raise InputError(f"method {method!r} is not published for the platform {settings.platform!r}")
+class Filters:
+    """Makes each vehicle's filter. They share `network`, where anchors have free clocks."""
+
+    def __init__(self, site: Site, values: Values) -> None:
+        self.site, self.settings = copy.copy(site), FilterSettings.from_values(values)
+        self.site.anchors = dict(site.anchors)  # choosing a reference changes ours alone
+        self.notices: list[str] = []
+        self._method, self._values = _method(values), values
+        self.network = ClockNetwork(self.settings) if site.has_free_clocks else None
+        self._needs_reference = all(anchor.free_clock for anchor in site.anchors.values())
+        self.make("")
+
+    @property
+    def reference(self) -> str:
+        return self.site.reference
+
+    def anchor_clocks(self, time: int) -> list[AnchorClock]:
+        return self.network.report(time, self.reference) if self.network else []
+
+    def choose_reference(self, epoch: Epoch) -> None:
+        """Some clock must be the reference. If the site names none, it is the first one heard."""
+        if self._needs_reference:
+            timed = (
+                m.anchor for m in epoch.measurements if isinstance(m, Uplink | Downlink | Exchange)
+            )
+            if name := min((name for name in timed if name in self.site.anchors), default=None):
+                self.site.anchors[name] = replace(self.site.anchors[name], free_clock=False)
+                self.notices.append(
+                    f"no anchor is the clock reference: using {name}, the first heard"
+                )
+                self._needs_reference = False
+
+    def make(self, vehicle: str) -> Filter:
+        method, platform, common = (
+            self._method,
+            self.settings.platform,
+            (self.site, self.settings, vehicle),
+        )
+        if method == "default":
+            return Localiser(*common, self.network)
+        if method in UDN_PAPER and self.network:
+            return UdnEkf(*common, skews=method == "paper")
+        if platform == "train" and method in TRAIN_PAPER:
+            return TrainEkf(*common, TRAIN_PAPER[method])
+        if platform == "truck" and method == "paper":
+            return PositionEkf(*common)
+        if platform == "car" and method == "ekf":
+            return CarEkf(*common)
+        if platform == "car" and method in CAR_PAPER:
+            count = 1 if method == "lbrf" else DepfSettings.from_values(self._values).components
+            return Depf(*common, count, np.random.default_rng(0))
+        raise InputError(f"method {method!r} is not published for the platform {platform!r}")

@@ -14,15 +14,17 @@ from synloc_ros.core.site import Site
 from synloc_ros.estimation.belief import Belief
 from synloc_ros.estimation.intake import admit
 from synloc_ros.estimation.localiser import Localiser
+from synloc_ros.estimation.platoon import PlatoonSettings
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.estimation.smoother import smooth
-from synloc_ros.methods import FRONT_ENDS, MethodSettings, OfflineSettings, Values, filter_factory
+from synloc_ros.methods import FRONT_ENDS, Filters, MethodSettings, OfflineSettings, Values
 
 SETTINGS: tuple[type[Settings], ...] = (
     MethodSettings,
     OfflineSettings,
     FilterSettings,
     DepfSettings,
+    PlatoonSettings,
     *(kind.settings for kind in FRONT_ENDS.values()),
 )
 SMOOTHING_WINDOW = 60_000  # epochs
@@ -73,9 +75,8 @@ class Pipeline:
         for kind in SETTINGS:
             self.settings |= asdict(kind.from_values(values))
         self.filters: dict[str, Filter] = {}
-        self._filter_settings = FilterSettings.from_values(values)
         self._front_ends = FrontEnds(site, values, self.counts)
-        self._make_filter = filter_factory(site, values)
+        self.maker = Filters(site, values)
 
     def track(self, epochs: Iterable[Epoch]) -> Iterator[Step]:
         """One step for each epoch, in the same order."""
@@ -87,9 +88,10 @@ class Pipeline:
 
     def step(self, epoch: Epoch) -> Step:
         measured = self._front_ends.measure(epoch)
-        epoch = admit(measured, self.site, self._filter_settings, self.counts)
+        epoch = admit(measured, self.site, self.maker.settings, self.counts)
+        self.maker.choose_reference(epoch)
         if epoch.vehicle not in self.filters:
-            self.filters[epoch.vehicle] = self._make_filter(epoch.vehicle)
+            self.filters[epoch.vehicle] = self.maker.make(epoch.vehicle)
         follower = self.filters[epoch.vehicle]
         outcomes = follower.step(epoch) if epoch.measurements else []
         self.counts.add(outcomes)
@@ -103,6 +105,6 @@ class Pipeline:
             assert isinstance(running, Localiser)
             window.append((step, running.belief and running.belief.copy()))
             if len(window) == SMOOTHING_WINDOW:
-                yield from smooth(window, self.site)[: SMOOTHING_WINDOW // 2]
+                yield from smooth(window, self.maker.site)[: SMOOTHING_WINDOW // 2]
                 del window[: SMOOTHING_WINDOW // 2]
-        yield from smooth(window, self.site)
+        yield from smooth(window, self.maker.site)

@@ -56,6 +56,20 @@ SCENARIOS = {
         known={"platform": "car", "height": 1.5},
         published={"horizontal_rmse_m": 0.6, "clock_rmse_ns": 1.25},
     ),
+    "platoon": Description(
+        "port:Port",
+        ("dod",),
+        "",
+        known={"platform": "truck", "platoon": "truck1 truck2 truck3", "vehicle_length": 12.0},
+        published={"spatial_under_1_m_share": 0.9},
+    ),
+    "udn": Description(
+        "dense_network:DenseNetwork",
+        ("tracker",),
+        "",
+        known={"platform": "car"},
+        published={"spatial_under_1_m_share": 0.8, "spatial_p90_m": 2.0, "clock_p99_ns": 100.0},
+    ),
 }
 
 

@@ -7,11 +7,13 @@ from typing import TypeVar
 import numpy as np
 
 from synloc_ros.core.estimate import ClockEstimate, Estimate
-from synloc_ros.core.geometry import Array, major_variance
-from synloc_ros.core.site import Site
+from synloc_ros.core.geometry import Array, direction, major_variance, wrap
+from synloc_ros.core.measurements import Angle
+from synloc_ros.core.site import Anchor, Site
 from synloc_ros.core.time import LIGHT_SPEED, from_metres
 from synloc_ros.estimation.settings import FilterSettings
 
+UNSTATED_ANGLE_SIGMA = 0.02
 B = TypeVar("B", bound="Baseline")
 
 
@@ -78,3 +80,36 @@ class Baseline:
             yaw_variance=turn,
             clock=clock,
         )
+
+
+def angle_rows(anchor: Anchor, angle: Angle, position: Array) -> tuple[Array, Array, Array]:
+    """Residuals, their gradients by position, and variances: azimuth, then any elevation."""
+    x, y, z = (position - anchor.xyz) @ anchor.to_map
+    flat = math.hypot(x, y) + 1e-9
+    rows = [
+        (
+            wrap(angle.azimuth - math.atan2(y, x)),
+            np.array([-y, x, 0]) / flat**2,
+            angle.azimuth_sigma,
+        )
+    ]
+    if angle.elevation is not None:
+        slope = np.array([-x * z / flat, -y * z / flat, flat]) / (flat**2 + z**2)
+        rows.append((angle.elevation - math.atan2(z, flat), slope, angle.elevation_sigma))
+    residuals, slopes, sigmas = zip(*rows, strict=True)
+    variances = np.square([sigma or UNSTATED_ANGLE_SIGMA for sigma in sigmas])
+    return np.array(residuals), np.array(slopes) @ anchor.to_map.T, variances
+
+
+def triangulate(angles: list[tuple[Anchor, Angle]], height: float | None) -> Array | None:
+    """The point nearest to all rays, and to the known height; None if they do not fix one."""
+    normal, pull = np.zeros((3, 3)), np.zeros(3)
+    if height is not None:
+        normal[2, 2], pull[2] = 100.0, 100.0 * height
+    for anchor, angle in angles:
+        ray = anchor.to_map @ direction(angle.azimuth, angle.elevation or 0.0)
+        across = np.eye(3) - np.outer(ray, ray)
+        if angle.elevation is None:
+            across[2], across[:, 2] = 0.0, 0.0
+        normal, pull = normal + across, pull + across @ anchor.xyz
+    return np.linalg.solve(normal, pull) if np.linalg.eigvalsh(normal)[0] > 1e-3 else None

@@ -3,25 +3,18 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from synloc_ros.core.errors import InputError
-from synloc_ros.core.geometry import Vector
-from synloc_ros.core.settings import Settings, setting, unknown_keys
+from synloc_ros.core.settings import Settings, unknown_keys
 from synloc_ros.evaluation.score import ScoreSettings
-from synloc_ros.formats.log_folder import LogFolder
+from synloc_ros.formats.logs import Log, ReadingSettings, open_log
 from synloc_ros.formats.text import parse_yaml, read_settings
 from synloc_ros.pipeline import SETTINGS
 from synloc_ros.streaming.settings import FrameSettings, StreamSettings
 
 T = TypeVar("T")
-_FLAGS = ("platform", "height", "method", "seed", "duration")
-
-
-@dataclass(frozen=True)
-class SiteSettings(Settings):
-    datum: Vector | None = setting(None, "The map's origin: latitude, longitude, altitude.")
+_FLAGS = ("platform", "height", "method", "seed", "duration", "tick", "counter_bits", "site")
 
 
 def chosen_settings(arguments: Namespace, *more: type[Settings]) -> dict[str, Any]:
@@ -35,6 +28,9 @@ def chosen_settings(arguments: Namespace, *more: type[Settings]) -> dict[str, An
             raise InputError(f"--set {assignment}: expected KEY=VALUE")
         values[key.strip()] = parse_yaml(text, f"--set {key}")
     values |= {k: v for k in _FLAGS if (v := getattr(arguments, k, None)) is not None}
+    for name in ("columns", "remap"):
+        if given := getattr(arguments, name, None):
+            values[name] = ",".join(given)
     if getattr(arguments, "smooth", False):
         values["smooth"] = True
     check_keys(values, *more)
@@ -42,15 +38,15 @@ def chosen_settings(arguments: Namespace, *more: type[Settings]) -> dict[str, An
 
 
 def check_keys(values: Iterable[str], *more: type[Settings]) -> None:
-    groups: tuple[type[Settings], ...] = (*SETTINGS, ScoreSettings, SiteSettings, *more)
+    groups: tuple[type[Settings], ...] = (*SETTINGS, ScoreSettings, ReadingSettings, *more)
     if complaints := unknown_keys(values, [name for group in groups for name in group.names()]):
         raise InputError(complaints[0])
 
 
-def open_log(arguments: Namespace) -> tuple[LogFolder, dict[str, Any]]:
+def log_and_settings(arguments: Namespace) -> tuple[Log, dict[str, Any]]:
     """The log, and the user's settings over those stored with it."""
     chosen = chosen_settings(arguments)
-    log = LogFolder(arguments.log, SiteSettings.from_values(chosen).datum)
+    log = open_log(arguments.log, chosen)
     return log, {**log.settings, **chosen}
 
 

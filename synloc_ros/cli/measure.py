@@ -3,7 +3,7 @@
 from argparse import Namespace
 from contextlib import closing
 
-from synloc_ros.cli.common import open_log, progress, warn
+from synloc_ros.cli.common import log_and_settings, progress, warn
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.errors import BadMeasurementError, InputError
 from synloc_ros.core.exchange import own_range
@@ -16,7 +16,7 @@ from synloc_ros.pipeline import FrontEnds
 
 
 def main(arguments: Namespace) -> None:
-    log, values = open_log(arguments)
+    log, values = log_and_settings(arguments)
     counts = Counts()
     front_ends = FrontEnds(log.site, values, counts)
     with output_folder(arguments.out, arguments.overwrite) as folder:
@@ -31,7 +31,7 @@ def main(arguments: Namespace) -> None:
             cause = ", ".join(counts.faults()) or "it holds no channels, IQ or exchanges"
             raise InputError(f"{log.path}: nothing to measure; {cause}")
         write_summary(folder, {"measurements": counts.summary(), "warnings": counts.faults()})
-    for fault in counts.faults():
+    for fault in (*log.warnings, *counts.faults()):
         warn(fault)
     print(
         ", ".join(f"{n} {what} rows" for what, n in counts.used.items()),

@@ -2,21 +2,26 @@
 
 from argparse import Namespace
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from synloc_ros.cli.common import check_keys, chosen_settings, progress
+from synloc_ros.cli.common import check_keys, chosen_settings, progress, warn
 from synloc_ros.cli.locate import announce, locate
 from synloc_ros.core.boxes import Counts
+from synloc_ros.core.time import SECOND
+from synloc_ros.estimation.platoon import PlatoonSettings
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.formats.log_folder import LogFolder, LogWriter
 from synloc_ros.formats.output import output_folder
-from synloc_ros.methods import filter_factory
+from synloc_ros.methods import Filters
 from synloc_ros.pipeline import FrontEnds
+from synloc_ros.prefetch import prefetched
 from synloc_ros.scenarios import SCENARIOS, resolve
 from synloc_ros.simulation.scenario import Scenario
+
+TOO_LARGE_TO_LOG = ("receiver", "tracker")  # front ends whose signals a log folder does not hold
 
 
 def main(arguments: Namespace) -> None:
@@ -26,22 +31,47 @@ def main(arguments: Namespace) -> None:
     check_keys(stored, own)
     values = description.values(stored | chosen_settings(arguments, own))
     scenario = description.simulate(values)
-    filter_factory(scenario.site, values)  # refuses bad settings before the long part
+    Filters(scenario.site, values)  # refuses bad settings before the long part
     extra = {
         "scenario": {"name": name, **asdict(own.from_values(values))},
         "published": dict(description.published),
     }
     with output_folder(arguments.out, arguments.overwrite) as folder:
-        _record(scenario, values, folder / "log")
-        summary = locate(LogFolder(folder / "log"), values, folder, extra)
+        _record(scenario, values, folder, arguments.iq)
+        summary = locate(LogFolder(folder / "log"), values, folder, arguments, extra)
     announce(summary, arguments.out)
 
 
-def _record(scenario: Scenario, values: Mapping[str, Any], folder: Path) -> None:
-    """IQ is too large to keep, so the log holds what the receiver measured from it."""
-    known = {key: values[key] for key in FilterSettings.names() if key in values}
-    receiver = FrontEnds(scenario.site, values, Counts(), ["receiver"])
-    with closing(LogWriter(folder, scenario.site, known)) as log:
-        for epoch, truth in progress(scenario.run(), "simulating"):
-            log.write(receiver.measure(epoch))
+def _record(scenario: Scenario, values: Mapping[str, Any], folder: Path, keep_raw: bool) -> None:
+    known = {
+        k: values[k] for k in (*FilterSettings.names(), *PlatoonSettings.names()) if k in values
+    }
+    counts = Counts()
+    front_ends = FrontEnds(scenario.site, values, counts, TOO_LARGE_TO_LOG)
+    with ExitStack() as stack:
+        log = stack.enter_context(closing(LogWriter(folder / "log", scenario.site, known)))
+        raw: Any = None
+        if keep_raw:
+            from synloc_ros.formats.bags.writer import BagWriter
+
+            raw = stack.enter_context(closing(BagWriter(folder / "raw", scenario.site, known)))
+        first = scenario.vehicles[0].name
+        steps = (
+            (
+                epoch,
+                truth,
+                dict(scenario.anchor_offsets(epoch.time))
+                if truth.vehicle == first and epoch.time % SECOND == 0
+                else {},
+            )
+            for epoch, truth in scenario.run()
+        )
+        for epoch, truth, offsets in progress(prefetched(steps), "simulating"):
+            log.write(front_ends.measure(epoch))
             log.write_truth(truth)
+            log.write_anchor_offsets(epoch.time, offsets)
+            if raw:
+                raw.write(epoch)
+                raw.write_truth(truth)
+    for fault in counts.faults():
+        warn(fault)

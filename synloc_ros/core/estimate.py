@@ -62,6 +62,28 @@ class Estimate:
     protection_across: float | None = None
 
 
+class AnchorClock(NamedTuple):
+    """An anchor's clock against `reference`, which is the network's only once it is `linked`."""
+
+    time: int
+    anchor: str
+    clock: ClockEstimate
+    reference: str
+    linked: bool
+
+
+class Gap(NamedTuple):
+    """From `vehicle` to the one ahead, in m and m/s. Closing speed is positive as the gap shrinks."""
+
+    time: int
+    vehicle: str
+    ahead: str
+    gap: float
+    gap_sigma: float
+    closing_speed: float
+    closing_speed_sigma: float
+
+
 class Step(NamedTuple):
     """An epoch as the filter took it, and what came of it. There is no estimate before a fix."""
 

@@ -45,6 +45,15 @@ def bearing(vectors: Array) -> tuple[Array, Array]:
     return np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
 
 
+def polarisations(directions: Array) -> Array:
+    """The upward and the horizontal unit vector across each direction [..., 2, 3]."""
+    azimuth, elevation = bearing(directions)
+    return np.stack(
+        [direction(azimuth, elevation + math.pi / 2), direction(azimuth + math.pi / 2, 0.0)],
+        axis=-2,
+    )
+
+
 def as_vector(values: Any) -> Vector:
     x, y, z = values
     return float(x), float(y), float(z)

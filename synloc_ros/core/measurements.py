@@ -144,9 +144,38 @@ class Channel:
     elements: Array
 
 
+@dataclass(frozen=True, slots=True)
+class BeamReport:
+    """Amplitude gains of a station's beams at the vehicle, on any common scale.
+
+    `strongest` says that the beams left out are weaker than these.
+    """
+
+    anchor: str
+    beams: tuple[str, ...]
+    gains: tuple[float, ...]
+    sigma: float | None = None
+    strongest: bool = True
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Pilots:
+    """A head's uplink channel [ports, pilots] on pilots `spacing` Hz apart, lowest first.
+
+    `window` is the head's stamp of its FFT window minus the vehicle's send stamp. A path that
+    arrives tau after the window adds exp(-j 2 pi f tau), and `window_sigma` is tau's spread in s.
+    """
+
+    anchor: str
+    response: Array
+    spacing: float
+    window: int
+    window_sigma: float
+
+
 Radio = Range | Angle | Downlink | Uplink | Doppler | Exchange | LinkVerdict
 Sensor = Wheels | Imu | Fix
-Signal = IqBurst | Channel
+Signal = IqBurst | Channel | BeamReport | Pilots
 Measurement = Radio | Sensor | Signal
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from synloc_ros.core.beams import Beam
 from synloc_ros.core.errors import InputError
 from synloc_ros.core.geodesy import Datum
 from synloc_ros.core.geometry import ORIGIN, Array, Vector, rotation
@@ -81,13 +82,14 @@ class CentreLine:
 
 
 class Site:
-    """Anchors by name, with an optional centre line and datum."""
+    """Anchors by name, with an optional centre line, datum and beam patterns."""
 
     def __init__(
         self,
         anchors: Iterable[Anchor],
         centre_line: CentreLine | None = None,
         datum: Datum | None = None,
+        beams: Iterable[Beam] = (),
     ) -> None:
         self.anchors: dict[str, Anchor] = {}
         for anchor in anchors:
@@ -97,6 +99,17 @@ class Site:
             raise InputError("the site has no anchors")
         self.centre_line = centre_line
         self.datum = datum
+        self.beams = tuple(beams)
+        self._beams_of: dict[str, tuple[Beam, ...]] = {}
+        for beam in self.beams:
+            self._beams_of[beam.anchor] = (*self._beams_of.get(beam.anchor, ()), beam)
+
+    def beams_of(self, anchor: str) -> tuple[Beam, ...]:
+        return self._beams_of.get(anchor) or self._beams_of.get("", ())
+
+    @property
+    def has_free_clocks(self) -> bool:
+        return any(anchor.free_clock for anchor in self.anchors.values())
 
     @property
     def reference(self) -> str:

@@ -5,8 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from synloc_ros.core.time import to_seconds
-from synloc_ros.estimation.belief import FIRST_MULTIPATH_LEVEL, SKEW, VEHICLE, Belief, Key
+from synloc_ros.core.time import SECOND, to_seconds
+from synloc_ros.estimation.belief import (
+    ANCHOR_SKEW,
+    FIRST_MULTIPATH_LEVEL,
+    SKEW,
+    VEHICLE,
+    Belief,
+    Key,
+)
 from synloc_ros.estimation.learning import Adaptation, DriveLevel, WhiteLevel
 from synloc_ros.estimation.models.sight import MULTIPATH
 from synloc_ros.estimation.motion import (
@@ -69,8 +76,18 @@ def driven_states(belief: Belief) -> Driven:
     best = mixture.best
     mean, covariance = mixture.mean[best], mixture.covariance[best]
     driven = {}
+    owners = sorted(belief.clock_origins, key=lambda owner: owner == VEHICLE)
+    skews = [
+        Key(o, SKEW) for o in owners if belief.time - belief.heard.get(o, belief.time) < SECOND
+    ]
+    if len(heads := [mixture.index[key] for key in skews if key.owner != VEHICLE]) > 1:
+        a, b = heads[:2]
+        driven[ANCHOR_SKEW] = (
+            mean[a] - mean[b],
+            covariance[a, a] + covariance[b, b] - 2 * covariance[a, b],
+        )
     for name, state in (
-        (SKEW, Key(VEHICLE, SKEW)),
+        (SKEW, skews[0] if skews else None),
         (ALONG, ACCELERATION),
         (ACROSS, YAW_ACCELERATION),
     ):
@@ -97,5 +114,8 @@ def learn_drives(belief: Belief, before: Driven) -> None:
         removed = before[name][1] - variance
         if removed < 20 * variance:  # the first updates of a vague prior say nothing of the noise
             belief.drive_levels[name] = belief.drive_levels.get(name, DriveLevel()).taught(
-                mean - before[name][0], removed, elapsed, CLOCK if name == SKEW else MANOEUVRES
+                mean - before[name][0],
+                removed,
+                elapsed,
+                MANOEUVRES if name in (ALONG, ACROSS) else CLOCK,
             )

@@ -13,7 +13,7 @@ from synloc_ros.estimation.motion import Motion
 from synloc_ros.estimation.settings import FilterSettings
 
 VEHICLE = ""  # owner of the states that belong to no anchor
-OFFSET, SKEW = "clock_offset", "clock_skew"
+OFFSET, SKEW, ANCHOR_SKEW = "clock_offset", "clock_skew", "anchor_skew"
 UNKNOWN_OFFSET_SIGMA = 3e3
 FIRST_MULTIPATH_LEVEL = 0.03
 
@@ -56,6 +56,9 @@ class Belief:
         self.detours: dict[str, dict[str, float]] = {}  # the last residuals of blocked links
         self.suspicion: dict[str, float] = {}  # of each anchor; from one up it is excluded
         self.verdicts: dict[str, float] = {}  # the classifier's last, as log odds
+        self.agreed_clocks: Any = None  # what this vehicle and the network last both knew
+        self.generations: dict[str, int] = {}
+        self.stepped: tuple[str, ...] = ()  # anchors whose clocks this vehicle has seen step
         self.heard: dict[str, int] = {}
         self.remembered: dict[Key, tuple[float, float]] = {}
 
@@ -99,6 +102,11 @@ class Belief:
     def drop_clock(self, owner: str) -> None:
         if self.clock_origins.pop(owner, None) is not None:
             self.mixture.remove([Key(owner, OFFSET), Key(owner, SKEW)])
+
+    def relearn_clock(self, owner: str) -> None:
+        self.drop_clock(owner)
+        if owner != VEHICLE:
+            self.stepped += (owner,)
 
     def recentre_clocks(self) -> None:
         for owner, origin in self.clock_origins.items():

@@ -14,6 +14,7 @@ from synloc_ros.estimation.rivalry import is_impossible
 
 FAULTY = "faulty anchor"
 IMPOSSIBLE_FOR, BLOCKED_FOR, FITTING_FOR = 0.7, 20.0, 3.0  # s to gain, or lose, one unit
+STEP_PATIENCE = 4 * SECOND // 10
 MOST = 2.0
 LONGEST_STEP = 0.3
 _LAST_FIT = "last anchor to fit"
@@ -52,6 +53,25 @@ def review(belief: Belief, outcomes: list[Outcome]) -> list[Outcome]:
         replace(o, reason=FAULTY) if o.reason and is_excluded(belief, _subject(o)) else o
         for o in outcomes
     ]
+
+
+def find_clock_steps(belief: Belief, outcomes: list[Outcome]) -> None:
+    """A free anchor whose delay keeps misfitting, in a way that no blockage explains, has stepped
+    its clock or rebooted. Only that clock is learnt again."""
+    for outcome in outcomes:
+        anchor = outcome.source
+        if outcome.quantity not in ("uplink", "downlink") or anchor not in belief.clock_origins:
+            continue
+        own = [o for o in outcomes if o.source == anchor and o.quantity == "azimuth"]
+        seen_clearly = any(abs(o.residual) < o.threshold / 2 for o in own)
+        if abs(outcome.residual) < outcome.threshold:
+            belief.times.pop(("misfit since", anchor), None)
+        elif seen_clearly or is_impossible(outcome):
+            since = belief.times.setdefault(("misfit since", anchor), belief.time)
+            if belief.time - since >= STEP_PATIENCE:
+                del belief.times["misfit since", anchor]
+                belief.relearn_clock(anchor)
+                belief.suspicion.pop(anchor, None)
 
 
 def _subject(outcome: Outcome) -> str:

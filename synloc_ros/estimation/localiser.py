@@ -13,6 +13,8 @@ from synloc_ros.core.site import Site
 from synloc_ros.core.time import SECOND
 from synloc_ros.estimation import acquisition, tracker
 from synloc_ros.estimation.belief import Belief
+from synloc_ros.estimation.clock_network import ClockNetwork
+from synloc_ros.estimation.clock_sharing import share
 from synloc_ros.estimation.mixture import POSITION
 from synloc_ros.estimation.models.gnss import GUESSED_SIGMA, fix_in_map
 from synloc_ros.estimation.motion import Kinematic
@@ -34,10 +36,17 @@ COASTING_AFTER = SECOND
 
 
 class Localiser:
-    """Takes screened epochs in time order."""
+    """Takes screened epochs in time order. Vehicles given one `network` share the anchors' clocks."""
 
-    def __init__(self, site: Site, settings: FilterSettings, vehicle: str) -> None:
+    def __init__(
+        self,
+        site: Site,
+        settings: FilterSettings,
+        vehicle: str,
+        network: ClockNetwork | None = None,
+    ) -> None:
         self.site, self.settings, self.vehicle = site, settings, vehicle
+        self.network = network
         self.belief: Belief | None = None
         self._rival: Rival | None = None
         self._record = Record()
@@ -68,6 +77,8 @@ class Localiser:
             waited = epoch.time - self._started >= FIRST_FIX_AT_LATEST
             self._has_fix = bool(spread < FIRST_FIX_SIGMA**2) or waited
         self._try_rival(epoch, likelihood)
+        if self.network and self._rival is None and self._last_used == epoch.time:
+            share(self.belief, self.network, self.vehicle)
         return outcomes
 
     def estimate(self, time: int) -> Estimate | None:

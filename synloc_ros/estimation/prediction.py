@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from synloc_ros.core.geometry import Array
 from synloc_ros.core.time import LIGHT_SPEED, to_seconds
-from synloc_ros.estimation.belief import OFFSET, SKEW, Belief, Key
+from synloc_ros.estimation.belief import ANCHOR_SKEW, OFFSET, SKEW, VEHICLE, Belief, Key
 
 LONGEST_STEP = 0.25
 
@@ -21,9 +22,10 @@ def predict(belief: Belief, time: int) -> None:
     belief.time = time
 
 
-def clock_noise(dt: float, jitter: float, wander: float) -> tuple[float, float, float]:
-    """Q's offset, cross and skew terms for white and random-walk frequency noise densities."""
-    return jitter * dt + wander * dt**3 / 3, wander * dt**2 / 2, wander * dt
+def clock_noise(dt: float, jitter: float, wander: float) -> Array:
+    """Q of offset and skew, for white and random-walk frequency noise densities."""
+    cross = wander * dt**2 / 2
+    return np.array([[jitter * dt + wander * dt**3 / 3, cross], [cross, wander * dt]])
 
 
 def _step(belief: Belief, dt: float) -> None:
@@ -42,11 +44,15 @@ def _step(belief: Belief, dt: float) -> None:
         side_noise[column, column] = drift.sigma**2 * (1 - fade * fade)
     jitter = (LIGHT_SPEED * settings.clock_jitter) ** 2
     wander = (LIGHT_SPEED * settings.clock_wander) ** 2 * levels.get(SKEW, 1.0)
-    for owner in belief.clock_origins:
-        offset, skew = mixture.index[Key(owner, OFFSET)], mixture.index[Key(owner, SKEW)]
-        side[offset, skew] = dt
-        side_noise[offset, offset], cross, side_noise[skew, skew] = clock_noise(dt, jitter, wander)
-        side_noise[offset, skew] = side_noise[skew, offset] = cross
+    own = (LIGHT_SPEED * settings.anchor_clock_wander) ** 2 * levels.get(ANCHOR_SKEW, 1.0)
+    shared = clock_noise(dt, jitter, wander) * (settings.clock == "free")
+    columns = [mixture.index[Key(owner, OFFSET)] for owner in belief.clock_origins]
+    for owner, first in zip(belief.clock_origins, columns, strict=True):
+        side[first, first + 1] = dt
+        for second in columns:  # the vehicle's oscillator is in every link's clock
+            side_noise[first : first + 2, second : second + 2] = shared
+        if owner != VEHICLE:
+            side_noise[first : first + 2, first : first + 2] += clock_noise(dt, jitter, own)
 
     jacobian = np.repeat(side[None], count, axis=0)
     jacobian[:, :core, :core] = motion.jacobian

@@ -95,6 +95,9 @@ class FilterSettings(Settings):
     clock_wander: float = setting(
         1e-9, "First guess of the skew's random walk, per root s; then learnt.", 1e-14, 1e-5
     )
+    anchor_clock_wander: float = setting(
+        2e-10, "The same for an anchor with a free clock.", 1e-14, 1e-5
+    )
     skew_sigma: float = setting(1e-4, "Prior sigma of a clock's skew.", 1e-9, 1e-3)
 
     blocked_share: float = setting(0.15, "Prior share of time that a link is blocked.", 1e-4, 0.9)

@@ -58,6 +58,7 @@ def step(belief: Belief, site: Site, epoch: Epoch) -> tuple[list[Outcome], float
     that speak of position."""
     predict(belief, epoch.time)
     before = adaptation.driven_states(belief)
+    clocks = list(belief.clock_origins)
     outcomes = _apply_dead_reckoning(belief, epoch)
     weight_before = np.logaddexp.reduce(belief.mixture.log_weight)
     outcomes += _apply_gnss(belief, site, epoch)
@@ -67,7 +68,8 @@ def step(belief: Belief, site: Site, epoch: Epoch) -> tuple[list[Outcome], float
 
     belief.mixture = merged(belief.mixture)
     belief.mixture.log_weight = belief.mixture.log_weight - weight
-    adaptation.learn_drives(belief, before)
+    if clocks == list(belief.clock_origins):
+        adaptation.learn_drives(belief, before)
     _retire_silent_anchors(belief)
     belief.recentre_clocks()
     return outcomes, float(weight - weight_before)
@@ -127,6 +129,7 @@ def _apply_radio(belief: Belief, site: Site, epoch: Epoch) -> list[Outcome]:
         if faults.is_excluded(belief, name):
             verdict = EXCLUDED
         outcomes += _apply_link(belief, name, chain(*rows), belief.settings.blocked_share, verdict)
+    faults.find_clock_steps(belief, outcomes)
     return faults.review(belief, outcomes) if outcomes else outcomes
 
 

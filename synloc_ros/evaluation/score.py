@@ -3,13 +3,15 @@
 import math
 from array import array
 from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from synloc_ros.core.estimate import TrackPoint, Truth
+from synloc_ros.core.estimate import AnchorClock, Gap, TrackPoint, Truth
 from synloc_ros.core.settings import Settings, setting
 from synloc_ros.core.time import NANOSECOND, SECOND
+from synloc_ros.evaluation.truth import TruthLookup
 
 ELLIPSE_95 = -2 * math.log(0.05)
 INTERVAL_95 = 1.96
@@ -53,10 +55,28 @@ class Score:
             clock = abs(point.clock_offset - truth.clock_offset)
             self.samples["clock"].append(clock / NANOSECOND)
             if point.clock_offset_sigma:
-                self.tallies["clock stated"] += 1
-                self.tallies["clock held"] += (
-                    clock / SECOND < INTERVAL_95 * point.clock_offset_sigma
-                )
+                self._judge("clock", clock / SECOND, point.clock_offset_sigma)
+
+    def add_anchor_clock(self, item: AnchorClock, truth: Truth | None) -> None:
+        """Only an anchor that is linked to the reference claims an offset from it."""
+        if truth and truth.clock_offset is not None and item.linked:
+            error = abs(item.clock.offset - truth.clock_offset)
+            self.samples["anchor_clock"].append(error / NANOSECOND)
+            self._judge("anchor_clock", error / SECOND, math.sqrt(abs(item.clock.covariance[0, 0])))
+
+    def add_gap(self, gap: Gap, ahead: Truth | None, behind: Truth | None, length: float) -> None:
+        if (
+            ahead
+            and behind
+            and behind.time - self._starts.get(behind.vehicle, behind.time) >= self.settle * SECOND
+        ):
+            error = abs(gap.gap + length - math.hypot(ahead.x - behind.x, ahead.y - behind.y))
+            self.samples["gap"].append(error)
+            self._judge("gap", error, gap.gap_sigma)
+
+    def _judge(self, name: str, error: float, sigma: float) -> None:
+        self.tallies[f"{name} stated"] += 1
+        self.tallies[f"{name} held"] += bool(error < INTERVAL_95 * sigma)
 
     def pool(self, other: "Score") -> "Score":
         for name, values in other.samples.items():
@@ -75,7 +95,13 @@ class Score:
             "scored_fixes": scored,
             "availability_share": scored / self.tallies["due"],
         }
-        for name, unit in (("horizontal", "m"), ("spatial", "m"), ("clock", "ns")):
+        for name, unit in (
+            ("horizontal", "m"),
+            ("spatial", "m"),
+            ("clock", "ns"),
+            ("anchor_clock", "ns"),
+            ("gap", "m"),
+        ):
             if name in values:
                 figures |= _statistics(name, unit, values[name])
         for name in ("horizontal", "spatial"):
@@ -87,9 +113,29 @@ class Score:
         if "protection" in values:
             figures["protection_level_median_m"] = float(np.median(values["protection"]))
             figures["protection_level_exceeded_fixes"] = self.tallies["exceeded"]
-        if stated := self.tallies["clock stated"]:
-            figures["clock_inside_95_share"] = self.tallies["clock held"] / stated
+        for name in ("clock", "anchor_clock", "gap"):
+            if stated := self.tallies[f"{name} stated"]:
+                figures[f"{name}_inside_95_share"] = self.tallies[f"{name} held"] / stated
+        if "spatial" in values:
+            figures["spatial_under_0_3_m_share"] = float(np.mean(values["spatial"] < 0.3))
         return figures
+
+
+def score_track(
+    points: Iterable[TrackPoint], truths: Callable[[], Iterable[Truth]], settle: float
+) -> Score:
+    """A finished track. Availability is the share of the truth's time that is within a second of a
+    fix, since the times at which fixes were due are not known."""
+    score, lookup = Score(settle), TruthLookup(truths())
+    covered: set[tuple[str, int]] = set()
+    for point in points:
+        if truth := lookup.at(point.time, point.vehicle):
+            score.add(point, truth)
+            covered.add((truth.vehicle, point.time // SECOND))
+    due = {(truth.vehicle, truth.time // SECOND) for truth in truths()}
+    reached = sum(any((name, second + step) in covered for step in (0, -1)) for name, second in due)
+    score.tallies["due"] = round(score.tallies["due"] * len(due) / max(reached, 1))
+    return score
 
 
 def _new_samples() -> "array[float]":

@@ -12,7 +12,7 @@ LONGEST_GAP = 2 * SECOND
 class TruthLookup:
     """Interpolates a time-ordered stream of truth, for queries that come in time order.
 
-    Truth that names no vehicle (`unnamed`) serves for any.
+    If either side names no vehicle (`unnamed`) and the truth has only one, that one serves.
     """
 
     def __init__(self, stream: Iterable[Truth], unnamed: str = "vehicle") -> None:
@@ -32,7 +32,9 @@ class TruthLookup:
             recent.append(truth)
             while recent and recent[0].time < time - LONGEST_GAP:
                 recent.popleft()
-        recent = self._recent[self._unnamed if self._names == {self._unnamed} else vehicle]
+        recent = self._recent[vehicle]
+        if len(self._names) == 1 and self._unnamed in (vehicle, *self._names):
+            recent = self._recent[next(iter(self._names))]
         while len(recent) > 1 and recent[1].time <= time:
             recent.popleft()
         if recent and recent[0].time == time:

@@ -68,6 +68,13 @@ def _instant(text: str) -> int:
     return seconds * SECOND + parse_time(f"0.{match[7] or 0}")
 
 
+def _amplitude(text: str) -> float:
+    decibels = _number(text)
+    if abs(decibels) > 500:
+        raise ValueError("is too large for decibels")
+    return 10 ** (decibels / 20)
+
+
 def _integer(text: str) -> int:
     if text.isdecimal() and len(text) < 40:
         return int(text)
@@ -108,6 +115,11 @@ INSTANT = Quantity(
     format_time,
 )
 NUMBER = _measure({})
+GAIN = Quantity(
+    {"": _number} | dict.fromkeys(("db", "dbm", "dbi"), _amplitude),
+    NUMBER.write,
+)
+DECIBELS = Quantity(dict.fromkeys(("", "db", "dbm"), _amplitude), NUMBER.write)
 DURATION = _measure({"s": 1.0} | {unit: 10.0**power for unit, power in _TIME_EXPONENTS.items()})
 LENGTH = _measure({"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048})
 ANGLE = _measure({"rad": 1.0, "deg": _DEGREE, "degrees": _DEGREE})

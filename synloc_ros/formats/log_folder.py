@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,19 @@ from typing import Any
 from synloc_ros.core.errors import InputError
 from synloc_ros.core.estimate import Truth
 from synloc_ros.core.geometry import Vector
-from synloc_ros.core.measurements import Channel, Epoch, Measurement, Radio
+from synloc_ros.core.measurements import BeamReport, Channel, Epoch, Measurement, Radio
 from synloc_ros.core.site import Site
 from synloc_ros.formats.channels import Stamped, read_channels, write_channels
+from synloc_ros.formats.counters import Unwrapper
 from synloc_ros.formats.ordering import by_time
-from synloc_ros.formats.schema import DEFAULT_VEHICLE, TABLE_OF, TABLES, TRUTH_COLUMNS, Table
+from synloc_ros.formats.schema import (
+    DEFAULT_VEHICLE,
+    TABLE_OF,
+    TABLES,
+    TRUE_CLOCK_COLUMNS,
+    TRUTH_COLUMNS,
+    Table,
+)
 from synloc_ros.formats.site_files import find_file, read_notes, read_site, write_site
 from synloc_ros.formats.table import Dialect, TableWriter, read_table
 
@@ -26,17 +34,21 @@ class LogFolder:
     """`settings` are those stored with the recording; the user's override them."""
 
     def __init__(
-        self, folder: Path, datum: Vector | None = None, dialect: Dialect | None = None
+        self,
+        folder: Path,
+        datum: Vector | None = None,
+        dialect: Dialect | None = None,
+        site: Site | None = None,
     ) -> None:
         if not folder.is_dir():
             raise InputError(f"{folder}: no such log folder")
         self.path, self._dialect = folder, dialect
-        self.site = read_site(folder, datum, dialect)
+        self.warnings: list[str] = []
+        self.site = site or read_site(folder, datum, dialect)
         self.settings: dict[str, Any] = read_notes(folder).get("settings", {})
         self._tables = [(t, path) for t in TABLES if (path := find_file(folder, f"{t.name}.csv"))]
         self._channels = find_file(folder, "channels.npz")
-        self.signals = [Channel] if self._channels else []
-        radio = [table for table in TABLES if issubclass(table.kind, Radio)]
+        radio = [table for table in TABLES if issubclass(table.kind, Radio | BeamReport)]
         if not self._channels and not any(table in radio for table, _ in self._tables):
             names = ", ".join(f"{table.name}.csv" for table in radio)
             raise InputError(f"{folder}: no radio measurements; expected {names} or channels.npz")
@@ -52,13 +64,30 @@ class LogFolder:
         path = find_file(self.path, "truth.csv")
         return read_truth(path, self._dialect) if path else iter(())
 
+    def anchor_offsets(self) -> Iterator[Truth]:
+        """True clocks of the anchors, each as a vehicle of that name."""
+        path = find_file(self.path, "truth_clocks.csv")
+        rows = read_table(path, TRUE_CLOCK_COLUMNS, self._dialect) if path else ()
+        for time, anchor, offset in by_time(
+            (r["time"], r["anchor"], r["clock_offset"]) for _, r in rows
+        ):
+            yield Truth(time, anchor, 0.0, 0.0, clock_offset=offset)
+
     def _rows(self, table: Table, path: Path) -> Iterator[tuple[int, str, Any]]:
         rows = read_table(path, table.columns, self._dialect)
+        unwrapper = (
+            Unwrapper(self._dialect.counter) if self._dialect and self._dialect.counter else None
+        )
         for _, line, values in by_time((row["time"], line, row) for line, row in rows):
             try:
-                yield table.read(values)
+                time, vehicle, measured = table.read(values)
             except ValueError as error:
                 raise InputError(f"{path}, row {line}: {error}") from None
+            yield (
+                time,
+                vehicle,
+                unwrapper.unwrapped(time, vehicle, measured) if unwrapper else measured,
+            )
 
 
 def read_truth(path: Path, dialect: Dialect | None = None) -> Iterator[Truth]:
@@ -79,8 +108,23 @@ def group_epochs(stamped: Iterable[tuple[int, str, Measurement]]) -> Iterator[Ep
             pending = {}
         if not pending or not is_channel:
             now, exact = time, not is_channel
-        pending.setdefault(vehicle, []).append(measurement)
+        join_measurement(pending.setdefault(vehicle, []), measurement)
     yield from (Epoch(now, tuple(pending[name]), name) for name in sorted(pending))
+
+
+def join_measurement(measurements: list[Measurement], new: Measurement) -> None:
+    """Append it; rows of one station's beams become one report."""
+    if isinstance(new, BeamReport):
+        for place, old in enumerate(measurements):
+            if isinstance(old, BeamReport) and old.anchor == new.anchor:
+                if not set(zip(new.beams, new.gains, strict=False)) <= set(
+                    zip(old.beams, old.gains, strict=False)
+                ):
+                    measurements[place] = replace(
+                        old, beams=old.beams + new.beams, gains=old.gains + new.gains
+                    )
+                return
+    measurements.append(new)
 
 
 class LogWriter:
@@ -98,8 +142,13 @@ class LogWriter:
             if isinstance(measurement, Channel):
                 self._channels.append((epoch.time, epoch.vehicle, measurement))
             elif table := TABLE_OF.get(type(measurement)):
-                row = table.row(epoch.time, epoch.vehicle, measurement)
-                self._writer(table.name, table.columns).write(row)
+                for row in table.rows(epoch.time, epoch.vehicle, measurement):
+                    self._writer(table.name, table.columns).write(row)
+
+    def write_anchor_offsets(self, time: int, offsets: dict[str, int]) -> None:
+        for anchor, offset in offsets.items():
+            row = {"time": time, "anchor": anchor, "clock_offset": offset}
+            self._writer("truth_clocks", TRUE_CLOCK_COLUMNS).write(row)
 
     def write_truth(self, truth: Truth) -> None:
         self._writer("truth", TRUTH_COLUMNS).write(asdict(truth))

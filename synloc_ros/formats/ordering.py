@@ -3,26 +3,27 @@
 import heapq
 import marshal
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from itertools import islice
 from operator import itemgetter
 from typing import IO, Any
 
-RUN = 50_000
+RUN, RUN_BYTES = 50_000, 1 << 26
 _BLOCK = 200
 _TIME = itemgetter(0)
 
 
-def by_time(rows: Iterable[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
+def by_time(
+    rows: Iterable[tuple[Any, ...]], size: Callable[[Any], int] = lambda row: 0
+) -> Iterator[tuple[Any, ...]]:
     """Rows of plain values, stably sorted on their first item.
 
     All are read before the first is returned, so a bad row is reported before any work is done.
-    Long inputs spill sorted runs to anonymous temporary files.
+    Long inputs spill sorted runs to an anonymous temporary file; `size` counts a row's bytes.
     """
     source = iter(rows)
-    run = sorted(islice(source, RUN), key=_TIME)
-    if len(run) < RUN:
+    run, is_last = _run(source, size)
+    if is_last:
         yield from run
         return
     with ExitStack() as stack:
@@ -30,12 +31,23 @@ def by_time(rows: Iterable[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
         extents = []
         while run:
             start = spill.tell()
-            for first in range(0, len(run), _BLOCK):
-                block = marshal.dumps(run[first : first + _BLOCK])
+            step = _BLOCK if len(run) == RUN else 1
+            for first in range(0, len(run), step):
+                block = marshal.dumps(run[first : first + step])
                 spill.write(len(block).to_bytes(4, "little") + block)
             extents.append((start, spill.tell()))
-            run = sorted(islice(source, RUN), key=_TIME)
+            run, _ = _run(source, size)
         yield from heapq.merge(*(_read_run(spill, *extent) for extent in extents), key=_TIME)
+
+
+def _run(source: Iterator[Any], size: Callable[[Any], int]) -> tuple[list[Any], bool]:
+    run, total = [], 0
+    for row in source:
+        run.append(row)
+        total += size(row)
+        if len(run) >= RUN or total > RUN_BYTES:
+            return sorted(run, key=_TIME), False
+    return sorted(run, key=_TIME), True
 
 
 def _read_run(spill: IO[bytes], position: int, end: int) -> Iterator[tuple[Any, ...]]:

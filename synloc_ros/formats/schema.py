@@ -6,6 +6,7 @@ from typing import Any
 
 from synloc_ros.core.measurements import (
     Angle,
+    BeamReport,
     Doppler,
     Downlink,
     Exchange,
@@ -58,9 +59,33 @@ class Table:
         time, vehicle = values.pop("time"), values.pop("vehicle") or DEFAULT_VEHICLE
         return time, vehicle, self.kind(**self.to_fields(values))
 
-    def row(self, time: int, vehicle: str, measurement: Any) -> Values:
+    def rows(self, time: int, vehicle: str, measurement: Any) -> list[Values]:
         own = {item.name: getattr(measurement, item.name) for item in fields(measurement)}
-        return {"time": time, "vehicle": vehicle, **self.to_cells(own)}
+        row = {"time": time, "vehicle": vehicle, **self.to_cells(own)}
+        if not isinstance(measurement, BeamReport):
+            return [row]
+        return [
+            row | {"beam": beam, "gain": gain}
+            for beam, gain in zip(row["beams"], row["gains"], strict=True)
+        ]
+
+
+def _beam_fields(values: Values) -> Values:
+    """A report of one beam; the log's reader joins those of a station and time."""
+    gain, rsrp = values["gain"], values["rsrp"]
+    if (gain is None) == (rsrp is None):
+        raise ValueError("give either gain or rsrp")
+    own = {"beams": (values["beam"],), "gains": (rsrp if gain is None else gain,)}
+    return {
+        "anchor": values["anchor"],
+        "sigma": values["sigma"],
+        "strongest": values["strongest"] not in ("0", "false"),
+        **own,
+    }
+
+
+def _beam_cells(values: Values) -> Values:
+    return values | {"strongest": None if values["strongest"] else "false"}
 
 
 def _exchange_fields(values: Values) -> Values:
@@ -139,6 +164,20 @@ TABLES = (
         [_ANCHOR, *required(cells.NUMBER, "p_nlos"), *optional(cells.NUMBER, "power_db")],
     ),
     Table(
+        "beams",
+        BeamReport,
+        [
+            _ANCHOR,
+            *required(cells.NAME, "beam"),
+            *optional(cells.GAIN, "gain"),
+            *optional(cells.DECIBELS, "rsrp"),
+            *optional(cells.NUMBER, "sigma"),
+            *optional(cells.choice("0", "1", "false", "true"), "strongest"),
+        ],
+        _beam_fields,
+        _beam_cells,
+    ),
+    Table(
         "odometry",
         Wheels,
         [
@@ -170,6 +209,7 @@ TABLES = (
     ),
 )
 TABLE_OF = {table.kind: table for table in TABLES}
+TRUE_CLOCK_COLUMNS = [TIME, _ANCHOR, *required(cells.INSTANT, "clock_offset")]
 TRUTH_COLUMNS = [
     TIME,
     VEHICLE,

@@ -1,4 +1,4 @@
-"""A site on disk: `anchors.csv`, and optionally `centreline.csv` and `log.yaml`."""
+"""A site on disk: `anchors.csv`, and optionally `centreline.csv`, `beam_patterns.csv` and `log.yaml`."""
 
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from synloc_ros.core.geodesy import Datum
 from synloc_ros.core.geometry import Vector, as_vector
 from synloc_ros.core.site import Anchor, CentreLine, Site
 from synloc_ros.formats import cells
+from synloc_ros.formats.beam_files import read_beams, write_beams
 from synloc_ros.formats.schema import Values, optional, required
 from synloc_ros.formats.table import Dialect, read_table, write_table
 from synloc_ros.formats.text import read_yaml
@@ -72,8 +73,10 @@ def read_site(path: Path, datum: Vector | None = None, dialect: Dialect | None =
         except InputError as error:
             raise InputError(f"{anchors_path}, row {line}: {error}") from None
     centre_line = _read_centre_line(folder, origin, dialect)
+    patterns = find_file(folder, "beam_patterns.csv")
+    beams = read_beams(patterns, dialect) if patterns else []
     try:
-        return Site(anchors, centre_line, origin)
+        return Site(anchors, centre_line, origin, beams)
     except InputError as error:
         raise InputError(f"{anchors_path}: {error}") from None
 
@@ -101,6 +104,8 @@ def write_site(folder: Path, site: Site, settings: dict[str, Any] | None = None)
             for point in line.points
         )
         write_table(folder / "centreline.csv", [*_PLACE[:3], *_TOLERANCE], points)
+    if site.beams:
+        write_beams(folder / "beam_patterns.csv", site.beams)
     notes: dict[str, Any] = {"version": FORMAT_VERSION}
     if site.datum:
         notes["datum"] = [site.datum.latitude, site.datum.longitude, site.datum.altitude]

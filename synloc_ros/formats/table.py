@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TextIO
 
 from synloc_ros.core.errors import InputError
 from synloc_ros.formats.cells import Parser, Quantity
+from synloc_ros.formats.counters import STAMP_COLUMNS, Counter
 from synloc_ros.formats.text import open_text
 
 HEADER_WITHIN = 30
@@ -29,9 +30,11 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Dialect:
-    """What a file cannot say of itself: `renames` maps the user's column names to ours."""
+    """What a file cannot say of itself: `renames` maps the user's column names to ours, and
+    `counter` says that radio stamps are ticks."""
 
     renames: Mapping[str, str] = field(default_factory=dict)
+    counter: Counter | None = None
 
 
 class Header:
@@ -52,6 +55,8 @@ class Header:
             name = renames.get(name, name)
             if name in known:
                 column, parser = known[name]
+                if dialect.counter and name in STAMP_COLUMNS:
+                    parser = dialect.counter.parse
                 if column.name in self.found:
                     self.repeated.append(column.name)
                 self.found[column.name] = position, column, parser

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from synloc_ros.core.estimate import TrackPoint
+import numpy as np
+
+from synloc_ros.core.estimate import AnchorClock, TrackPoint
 from synloc_ros.formats import cells
 from synloc_ros.formats.cells import Quantity
 from synloc_ros.formats.ordering import by_time
@@ -25,6 +27,26 @@ TRACK_COLUMNS = [
     *optional(_FIGURES, "clock_offset_sigma"),
     *optional(cells.NAME, "status"),
 ]
+GAP_COLUMNS = [
+    TIME,
+    VEHICLE,
+    *required(cells.NAME, "ahead"),
+    *required(_METRES, "gap", "gap_sigma", "closing_speed", "closing_speed_sigma"),
+]
+ANCHOR_CLOCK_COLUMNS = [
+    TIME,
+    *required(cells.NAME, "anchor"),
+    *required(cells.INSTANT, "clock_offset"),
+    *required(_FIGURES, "clock_skew", "clock_offset_sigma", "clock_skew_sigma"),
+    *required(cells.NAME, "reference", "linked"),
+]
+
+
+def anchor_clock_row(item: AnchorClock) -> dict[str, object]:
+    offset_sigma, skew_sigma = np.sqrt(np.abs(item.clock.covariance.diagonal()))
+    clock = {"clock_offset": item.clock.offset, "clock_skew": item.clock.skew}
+    sigmas = {"clock_offset_sigma": offset_sigma, "clock_skew_sigma": skew_sigma}
+    return item._asdict() | clock | sigmas | {"linked": str(item.linked).lower()}
 
 
 def read_track(path: Path) -> Iterator[TrackPoint]:

@@ -20,16 +20,11 @@ from synloc_ros.formats.ros.inputs import IQ, Input
 from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, decode_site
 from synloc_ros.formats.site_files import read_site
 from synloc_ros.nodes import parameters
-from synloc_ros.nodes.messages import message_class
+from synloc_ros.nodes.messages import message_class, queue_depth
 from synloc_ros.nodes.settings import InputSettings, all_names
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SILENT_AFTER = 3.0
-
-
-def queue_depth(route: Input, reliable: bool) -> int:
-    """Past this many waiting messages, DDS drops the oldest."""
-    return 10 if route is IQ else 1000 if reliable else 100
 
 
 def configure(node: Any, groups: Sequence[type[Settings]]) -> tuple[dict[str, Any], list[str]]:
@@ -87,8 +82,10 @@ class Feed:
         reliable: bool,
         counts: Counts,
         on_epoch: Callable[[Epoch, Any], None],
+        wants: Callable[[Any], bool] | None = None,
+        prefix: str = "",
     ) -> None:
-        self.route, self.heard = route, 0
+        self.route, self.heard, self._wants = route, 0, wants
         self._node, self._counts, self._on_epoch = node, counts, on_epoch
         self._reliable, self._last = reliable, time.monotonic()
         # A burst spans many datagrams and one lost spoils it, so IQ is always reliable.
@@ -96,11 +93,13 @@ class Feed:
         policy = ReliabilityPolicy.RELIABLE if self._reliable else ReliabilityPolicy.BEST_EFFORT
         qos = QoSProfile(depth=queue_depth(route, reliable), reliability=policy)
         kind = message_class(route.type)
-        self.subscription = node.create_subscription(kind, route.topic, self._receive, qos)
+        self.subscription = node.create_subscription(kind, prefix + route.topic, self._receive, qos)
 
     def _receive(self, message: Any) -> None:
         self.heard += 1
         self._last = time.monotonic()
+        if self._wants and not self._wants(message):
+            return
         try:
             measurements = tuple(self.route.decode(message))
         except BadMeasurementError as reason:

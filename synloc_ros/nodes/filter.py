@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,9 +20,17 @@ from synloc_ros.core.site import Site
 from synloc_ros.estimation.faults import FAULTY
 from synloc_ros.estimation.localiser import Localiser
 from synloc_ros.estimation.settings import FilterSettings
-from synloc_ros.formats.ros.inputs import GNSS, IMU, MEASUREMENTS, ODOMETRY, TWIST, Input
+from synloc_ros.formats.ros.inputs import (
+    GNSS,
+    IMU,
+    MEASUREMENTS,
+    ODOMETRY,
+    TWIST,
+    Input,
+    stream_name,
+)
 from synloc_ros.formats.ros.outputs import Context
-from synloc_ros.methods import MethodSettings, filter_factory
+from synloc_ros.methods import Filters, MethodSettings
 from synloc_ros.nodes.base import SILENT_AFTER, Feed, SiteFeed, configure, node_time, steady_timer
 from synloc_ros.nodes.diagnostics import Diagnostics
 from synloc_ros.nodes.frames import Broadcaster, StaticFrames, pose_matrix, pose_numbers
@@ -59,6 +68,7 @@ class FilterNode(LifecycleNode):
         self._site: Site | None = None
         self._follower: Follower | None = None
         self._feeds: list[Feed] = []
+        self._named = ""
         self._latest: Output | None = None
         self._link_outcomes: list[Any] = []
 
@@ -110,7 +120,8 @@ class FilterNode(LifecycleNode):
 
     def _on_site(self, site: Site) -> None:
         settings, frames = self._filter_settings(), self._frames
-        self._site = site
+        self._filters = Filters(site, self._values)
+        self._site = site = self._filters.site
         self._labels = Context(
             frames.map_frame, frames.base_link_frame, site.reference, settings.risk, site.datum
         )
@@ -122,16 +133,21 @@ class FilterNode(LifecycleNode):
         return FilterSettings.from_values(self._values | self._mounting.found)
 
     def _new_filter(self) -> Any:
-        assert self._site is not None
-        return filter_factory(self._site, self._values | self._mounting.found)(self._vehicle)
+        self._filters.settings = self._filter_settings()
+        return self._filters.make(self._vehicle)
 
     def _on_epoch(self, route: Input, epoch: Epoch, message: Any) -> None:
         assert self._follower is not None
+        self._named = self._named or epoch.vehicle
+        if epoch.vehicle not in ("", self._named):
+            self._counts.reject(route.topic, "a second vehicle; use the fleet node")
+            return
         if self._mounting.note(route, message):
             self._follower.remount(self._filter_settings())
         self._note_missing_noise(route, epoch)
         epoch = self._mounting.in_base(route, Epoch(epoch.time, epoch.measurements, self._vehicle))
-        stream = f"{route.topic} {message.source}".strip() if route is MEASUREMENTS else route.topic
+        stream = stream_name(route, message)
+        self._filters.choose_reference(epoch)
         arrival = Arrival(stream, route is MEASUREMENTS, epoch, time.monotonic(), node_time(self))
         self._publish(self._follower.offer(arrival))
 
@@ -151,6 +167,8 @@ class FilterNode(LifecycleNode):
     def _publish(self, outputs: list[Output]) -> None:
         for output in outputs:
             self._latest = output
+            if self._filters.notices:
+                self._labels = replace(self._labels, reference=self._filters.reference)
             self._outlets.publish(output, self._labels)
             if self._tf:
                 self._tf.send(output.estimate)
@@ -208,6 +226,7 @@ class FilterNode(LifecycleNode):
             problems.append(self._site_feed.problem)
             if self.get_parameter("use_sim_time").value and node_time(self) == 0:
                 problems.append("use_sim_time is set: waiting for /clock")
+        problems += self._filters.notices if self._site else []
         if not self._active:
             return problems, {"state": "inactive"}
         if self._latest is None:

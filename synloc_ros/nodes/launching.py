@@ -17,6 +17,7 @@ def describe(name: str) -> LaunchDescription:
             Node(
                 package="synloc_ros",
                 executable=f"{spec.kind}_node",
+                name=spec.name or None,
                 namespace=spec.namespace or None,
                 parameters=[{key: _literal(value) for key, value in spec.parameters.items()}],
                 output="screen",

@@ -11,6 +11,10 @@ from synloc_ros.process import use_one_thread
 
 _CLASSES = {
     "filter": "filter:FilterNode",
+    "fleet": "fleet:FleetNode",
+    "platoon": "platoon:PlatoonNode",
+    "recorder": "recorder:RecorderNode",
+    "stream": "stream:StreamNode",
     "monitor": "monitor:MonitorNode",
     "simulator": "player:SimulatorNode",
     "source": "player:SourceNode",
@@ -44,6 +48,7 @@ def run_graph() -> int:
                 spec.kind,
                 namespace=spec.namespace,
                 use_global_arguments=False,
+                cli_args=["--ros-args", "-r", f"__node:={spec.name or spec.kind}"],
                 parameter_overrides=[Parameter(k, value=v) for k, v in spec.parameters.items()],
             )
             for spec in graph(name, dict(word.split(":=", 1) for word in words))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from synloc_ros.formats.ros.fields import Fields
+from synloc_ros.formats.ros.inputs import IQ, WRITTEN, Input
 
 
 @cache
@@ -34,6 +35,32 @@ def fill(message: Any, fields: Fields) -> Any:
         else:
             setattr(message, name, value)
     return message
+
+
+def queue_depth(route: Input, reliable: bool) -> int:
+    """Past this many waiting messages, DDS drops the oldest."""
+    return 10 if route is IQ else 1000 if reliable else 100
+
+
+class Publishers:
+    """A node's publishers, each made when it is first needed."""
+
+    def __init__(self, node: Any) -> None:
+        self._node = node
+        self._made: dict[str, Any] = {}
+
+    def open(self, topic: str, kind: str, qos: Any = 1000) -> Any:
+        if topic not in self._made:
+            self._made[topic] = self._node.create_publisher(message_class(kind), topic, qos)
+        return self._made[topic]
+
+    def open_inputs(self, prefix: str = "") -> None:
+        """Ahead of time, so that subscribers are matched before the first message."""
+        for route in WRITTEN:
+            self.open(prefix * (not route.ours) + route.topic, route.type, queue_depth(route, True))
+
+    def publish(self, topic: str, kind: str, fields: Fields, qos: Any = 1000) -> None:
+        self.open(topic, kind, qos).publish(build(kind, fields))
 
 
 def build(type_name: str, fields: Fields) -> Any:

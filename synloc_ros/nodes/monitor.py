@@ -18,17 +18,15 @@ from synloc_ros.nodes.parameters import NODE_OPTIONS
 from synloc_ros.nodes.settings import ScenarioChoice
 from synloc_ros.scenarios import SCENARIOS
 
-KEPT = 5000
+KEPT = 1000
 UNSCORED = 20  # the newest points wait, since their clock and truth may still be on the way
 
 
-class MonitorNode(Node):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("monitor", **NODE_OPTIONS, **options)
-        values, _ = configure(self, (ScenarioChoice, ScoreSettings))
-        scenario = ScenarioChoice.from_values(values).scenario
-        self._published = dict(SCENARIOS[scenario].published) if scenario else {}
-        self._score = Score(ScoreSettings.from_values(values).settle)
+class _Watch:
+    """One vehicle's topics."""
+
+    def __init__(self, node: Any, prefix: str, score: Score) -> None:
+        self._name, self._score = prefix, score
         self._points: deque[TrackPoint] = deque()
         self._truths: deque[Truth] = deque(maxlen=KEPT)
         self._clocks: deque[Any] = deque(maxlen=KEPT)
@@ -39,20 +37,21 @@ class MonitorNode(Node):
             (outputs.TRUE_CLOCK_TOPIC, outputs.CLOCK_TYPE, self._true_clocks.append),
             (outputs.TRUTH_TOPIC, outputs.ODOMETRY_TYPE, self._on_truth),
         ):
-            self.create_subscription(message_class(kind), topic, lambda m, f=receive: f(m), 1000)
-        steady_timer(self, 2.0, lambda: self._score_all_but(UNSCORED))
+            node.create_subscription(
+                message_class(kind), prefix + topic, lambda m, f=receive: f(m), KEPT
+            )
 
     def _on_estimate(self, message: Any) -> None:
-        self._points.append(outputs.decode_point(message, "vehicle"))
+        self._points.append(outputs.decode_point(message, self._name))
 
     def _on_truth(self, message: Any) -> None:
-        truth = outputs.decode_truth(message, "vehicle")
+        truth = outputs.decode_truth(message, self._name)
         if self._truths and truth.time < self._truths[-1].time:  # the log has looped
-            self._score_all_but(0)
+            self.score_all_but(0)
             self._truths.clear()
         self._truths.append(truth)
 
-    def _score_all_but(self, newest: int) -> None:
+    def score_all_but(self, newest: int) -> None:
         clocks = {time_of(message): message for message in self._clocks}
         true_clocks = {time_of(message): message for message in self._true_clocks}
         lookup = TruthLookup(self._truths)
@@ -69,8 +68,31 @@ class MonitorNode(Node):
                 )
             self._score.add(point, truth)
 
+
+class MonitorNode(Node):
+    """Watches its own namespace, and every one below it that has a truth topic."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("monitor", **NODE_OPTIONS, **options)
+        values, _ = configure(self, (ScenarioChoice, ScoreSettings))
+        scenario = ScenarioChoice.from_values(values).scenario
+        self._published = dict(SCENARIOS[scenario].published) if scenario else {}
+        self._score = Score(ScoreSettings.from_values(values).settle)
+        self._home = self.get_namespace().rstrip("/") + "/"
+        self._watches = {self._home: _Watch(self, self._home, self._score)}
+        steady_timer(self, 1.0, self._look_around)
+
+    def _look_around(self) -> None:
+        for topic, _ in self.get_topic_names_and_types():
+            prefix = topic.removesuffix(outputs.TRUTH_TOPIC)
+            if prefix != topic and prefix.startswith(self._home) and prefix not in self._watches:
+                self._watches[prefix] = _Watch(self, prefix, self._score)
+        for watch in self._watches.values():
+            watch.score_all_but(UNSCORED)
+
     def destroy_node(self) -> None:
-        self._score_all_but(0)
+        for watch in self._watches.values():
+            watch.score_all_but(0)
         if figures := self._score.summary():
             print(f"{figures['scored_fixes']} fixes over DDS, after {self._score.settle:g} s")
             print(comparison(figures, self._published), flush=True)

@@ -3,12 +3,12 @@
 import heapq
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from rclpy.node import Node
-from rosgraph_msgs.msg import Clock
 
 from synloc_ros.core.errors import InputError
 from synloc_ros.core.estimate import Truth
@@ -16,9 +16,9 @@ from synloc_ros.core.measurements import Epoch
 from synloc_ros.core.settings import Settings
 from synloc_ros.core.site import Site
 from synloc_ros.core.time import SECOND, from_seconds, to_seconds
-from synloc_ros.formats.log_folder import LogFolder
-from synloc_ros.formats.ros.fields import stamp
-from synloc_ros.formats.ros.inputs import WRITTEN, encode_epoch
+from synloc_ros.formats.logs import ReadingSettings, open_log
+from synloc_ros.formats.ros.fields import namespace_of, stamp
+from synloc_ros.formats.ros.inputs import encode_epoch
 from synloc_ros.formats.ros.outputs import (
     CLOCK_TYPE,
     ODOMETRY_TYPE,
@@ -27,8 +27,8 @@ from synloc_ros.formats.ros.outputs import (
     encode_truth,
 )
 from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, encode_site
-from synloc_ros.nodes.base import LATCHED, configure, queue_depth, steady_timer
-from synloc_ros.nodes.messages import build, fill, message_class
+from synloc_ros.nodes.base import LATCHED, configure, steady_timer
+from synloc_ros.nodes.messages import Publishers
 from synloc_ros.nodes.parameters import NODE_OPTIONS, given_values
 from synloc_ros.nodes.settings import LogSettings, PlayerSettings, ScenarioChoice
 from synloc_ros.scenarios import SCENARIOS
@@ -36,6 +36,7 @@ from synloc_ros.scenarios import SCENARIOS
 TICK = 0.005
 LONGEST_BURST = 0.02
 SETTLE, DRAIN = 1.0, 2.0  # s for DDS to finish matching, and for the last epoch to get through
+CLOCK_MESSAGE = "rosgraph_msgs/msg/Clock"
 CLOCK_STEP = SECOND // 20
 
 
@@ -53,17 +54,18 @@ class Player(Node):
         self._settings = PlayerSettings.from_values(values)
         return values
 
-    def play(self, site: Site, items: Iterator[Epoch | Truth]) -> None:
+    def play(
+        self, site: Site, items: Iterator[Epoch | Truth], vehicles: Iterable[str] = ("",)
+    ) -> None:
         self._items, self._next = items, next(items, None)
-        self._site = self.create_publisher(message_class(SITE_TYPE), SITE_TOPIC, LATCHED)
-        self._site.publish(build(SITE_TYPE, encode_site(site)))
-        self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
-        topics = [(route.topic, route.type, queue_depth(route, True)) for route in WRITTEN]
-        topics += [(TRUTH_TOPIC, ODOMETRY_TYPE, 1000), (TRUE_CLOCK_TOPIC, CLOCK_TYPE, 1000)]
-        self._outlets = {
-            topic: self.create_publisher(message_class(kind), topic, depth)
-            for topic, kind, depth in topics
-        }
+        self._outlets = Publishers(self)
+        self._outlets.publish(SITE_TOPIC, SITE_TYPE, encode_site(site), LATCHED)
+        self._outlets.open("/clock", CLOCK_MESSAGE, 10)
+        for prefix in [namespace_of(name) for name in vehicles] if self._settings.fleet else [""]:
+            self._outlets.open_inputs(prefix)
+            self._outlets.open(prefix + TRUTH_TOPIC, ODOMETRY_TYPE)
+            self._outlets.open(prefix + TRUE_CLOCK_TOPIC, CLOCK_TYPE)
+        self._vehicle: str | None = None
         self._origin: tuple[float, int] | None = None  # a steady time, and the stamp due then
         self._clock_sent = self._last = 0
         self._ends_at: float | None = None
@@ -104,16 +106,19 @@ class Player(Node):
     def _publish_clock(self, now: int) -> None:
         if not 0 <= now - self._clock_sent < CLOCK_STEP:
             self._clock_sent = now
-            self._clock_publisher.publish(fill(Clock(), {"clock": stamp(now)}))
+            self._outlets.publish("/clock", CLOCK_MESSAGE, {"clock": stamp(now)})
 
     def _publish(self, item: Epoch | Truth) -> None:
+        prefix = namespace_of(item.vehicle) * self._settings.fleet
         if isinstance(item, Truth):
-            messages = encode_truth(item)
-        else:
-            encoded = encode_epoch(item, self.get_fully_qualified_name())
-            messages = [(route.topic, route.type, fields) for route, fields in encoded]
-        for topic, kind, fields in messages:
-            self._outlets[topic].publish(build(kind, fields))
+            for topic, kind, fields in encode_truth(item):
+                self._outlets.publish(prefix + topic, kind, fields)
+            return
+        self._vehicle = self._vehicle or item.vehicle
+        if item.vehicle != self._vehicle and not self._settings.fleet:
+            raise InputError("there is more than one vehicle: set fleet to true")
+        for route, fields in encode_epoch(item, self.get_fully_qualified_name()):
+            self._outlets.publish(prefix * (not route.ours) + route.topic, route.type, fields)
 
 
 class SimulatorNode(Player):
@@ -123,18 +128,25 @@ class SimulatorNode(Player):
         values = self.settings(ScenarioChoice, description.simulator_class().Settings)
         scenario = description.simulate(description.values(values))
         self.play(
-            scenario.site, (item for epoch, truth in scenario.run() for item in (truth, epoch))
+            scenario.site,
+            (item for epoch, truth in scenario.run() for item in (truth, epoch)),
+            [vehicle.name for vehicle in scenario.vehicles],
         )
 
 
 class SourceNode(Player):
     def __init__(self, **options: Any) -> None:
         super().__init__("source", **options)
-        self._source = LogSettings.from_values(self.settings(LogSettings))
+        values = self.settings(LogSettings, ReadingSettings)
+        self._source = LogSettings.from_values(values)
         if not self._source.log:
             raise InputError("the source node needs the parameter `log`")
-        self._log = LogFolder(Path(self._source.log))
-        self.play(self._log.site, self._laps())
+        self._log = open_log(Path(self._source.log), values)
+        self.play(
+            self._log.site,
+            self._laps(),
+            {epoch.vehicle for epoch in islice(self._log.epochs(), 5000)},
+        )
 
     def _laps(self) -> Iterator[Epoch | Truth]:
         while first := next(self._log.epochs(), None):

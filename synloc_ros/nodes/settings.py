@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
+from synloc_ros.core.errors import InputError
 from synloc_ros.core.geometry import Vector
 from synloc_ros.core.settings import Settings, setting
 from synloc_ros.evaluation.score import ScoreSettings
+from synloc_ros.formats.logs import ReadingSettings
+from synloc_ros.formats.schema import TABLES
 from synloc_ros.pipeline import SETTINGS
 from synloc_ros.scenarios import SCENARIOS
 from synloc_ros.streaming.settings import FrameSettings, StreamSettings
@@ -21,6 +24,47 @@ class InputSettings(Settings):
 class PlayerSettings(Settings):
     rate: float = setting(1.0, "Speed as a multiple of real time.", 0.01, 1000)
     listeners: str = setting("", "Topics that must each have a subscriber before playing starts.")
+    fleet: bool = setting(
+        False, "Several vehicles: radio topics are shared, the rest in their namespaces."
+    )
+
+
+@dataclass(frozen=True)
+class FrontEndSettings(Settings):
+    anchors: str = setting("", "Serve only these anchors, separated by spaces. Empty: all.")
+    per_vehicle: bool = setting(
+        False, "Publish in each vehicle's namespace, not on one shared topic."
+    )
+
+
+@dataclass(frozen=True)
+class FleetSettings(Settings):
+    shards: int = setting(1, "How many fleet nodes share the vehicles.", 1, 10_000)
+    shard: int = setting(0, "Which of them this is, from 0.", 0, 9_999)
+    most_vehicles: int = setting(1000, "Vehicles past this many are refused.", 1, 100_000)
+    vehicle_timeout: float = setting(30.0, "Silence after which a vehicle is dropped, s.", 0.5, 1e5)
+    fleet_sensors: bool = setting(False, "Also read each vehicle's odom, imu/data and gps/fix.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.shard >= self.shards:
+            raise InputError("shard must be less than shards")
+
+
+@dataclass(frozen=True)
+class StreamNodeSettings(Settings):
+    device: str = setting("", "A serial port, a pipe, or udp://[HOST]:PORT (loopback by default).")
+    protocol: str = setting("rows", "What its lines are.", choices=("rows", "dwm1001"))
+    table: str = setting(
+        "ranges", "The table of rows that name none.", choices=[t.name for t in TABLES]
+    )
+    baud: int = setting(115_200, "A serial port's rate.", 50, 4_000_000)
+
+
+@dataclass(frozen=True)
+class RecorderSettings(Settings):
+    record: str = setting("", "The new folder to write the bag into.")
+    record_iq: bool = setting(False, "Record IQ bursts too.")
 
 
 @dataclass(frozen=True)
@@ -37,7 +81,18 @@ class LogSettings(Settings):
 
 def all_names() -> set[str]:
     """Every node's, since a parameter file keyed by /** reaches them all."""
-    own = (InputSettings, FrameSettings, PlayerSettings, ScenarioChoice, LogSettings)
+    own = (
+        InputSettings,
+        FrameSettings,
+        PlayerSettings,
+        ScenarioChoice,
+        LogSettings,
+        FrontEndSettings,
+        FleetSettings,
+        StreamNodeSettings,
+        RecorderSettings,
+        ReadingSettings,
+    )
     simulators = [scenario.simulator_class().Settings for scenario in SCENARIOS.values()]
     groups: tuple[type[Settings], ...] = (
         *SETTINGS,

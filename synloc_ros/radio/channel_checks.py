@@ -20,7 +20,11 @@ def normalised(channel: Channel) -> tuple[Array, float]:
         or not FEWEST_SUBCARRIERS <= shape[1] <= MOST_SUBCARRIERS
     ):
         raise BadMeasurementError("wrong size")
-    response = channel.response.astype(complex)
+    return unit_power(channel.response)
+
+
+def unit_power(values: Array) -> tuple[Array, float]:
+    response = np.array(values, dtype=complex, order="C")
     if not np.abs(response.view(float)).max() < 1e30:
         raise BadMeasurementError("not finite")
     power = np.vdot(response, response).real / response.size

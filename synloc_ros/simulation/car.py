@@ -15,11 +15,11 @@ from synloc_ros.simulation import street_links
 from synloc_ros.simulation.clock import Oscillator
 from synloc_ros.simulation.motion import Drive, Route, SpeedProfile, State
 from synloc_ros.simulation.multipath import Panel
-from synloc_ros.simulation.ray_tracer import Paths, trace
-from synloc_ros.simulation.scenario import DATUM, START, Scenario, ScenarioSettings, Vehicle
+from synloc_ros.simulation.scenario import DATUM, Scenario, ScenarioSettings, Vehicle
 from synloc_ros.simulation.sensors import Sensors
 from synloc_ros.simulation.street_links import Blockage, Link
 from synloc_ros.simulation.streets import TURN_LENGTH, street_route
+from synloc_ros.simulation.traced_links import TracedLinks
 from synloc_ros.simulation.world import World, city_blocks
 
 LENGTH, TOP_SPEED, TURN_SPEED, RAMP = 600.0, 14.0, 4.5, 0.5
@@ -88,7 +88,7 @@ class Car(Scenario):
             city_blocks(grid.tolist(), (grid - 1 * BLOCK).tolist(), STREET_WIDTH, layout),
             self._panel.carrier,
         )
-        self._traced: dict[tuple[str, str], tuple[int, list[Paths]]] = {}
+        self._traced = TracedLinks(self._world, self.radio_period)
 
         self._rng, self.vehicles, self._blockages = self.generator(), [], {}
         for number in range(settings.cars):
@@ -122,7 +122,7 @@ class Car(Scenario):
         anchors, kind, rng = self._nearest(position), self._settings.channel, self._rng
         if kind == "street":
             traced = (
-                street_links.traced_link(a, self._paths(time, vehicle, a), self._panel, rng)
+                street_links.traced_link(a, self._traced.paths(time, vehicle, a), self._panel, rng)
                 for a in anchors
             )
             return [link for link in traced if link]
@@ -131,16 +131,6 @@ class Car(Scenario):
             pairs = zip(anchors, detours, strict=True)
             return [street_links.bare_link(a, position - a.xyz, detour, rng) for a, detour in pairs]
         return street_links.stochastic_links(kind, anchors, position, detours, self._panel, rng)
-
-    def _paths(self, time: int, vehicle: Vehicle, anchor: Anchor) -> Paths:
-        """Traces fifty epochs at once, which costs little more than one."""
-        epoch, key = (time - START) // self.radio_period, (vehicle.name, anchor.name)
-        first, paths = self._traced.get(key, (0, []))
-        if not first <= epoch < first + len(paths):
-            times = (epoch + np.arange(50)) * to_seconds(self.radio_period)
-            points = np.array([vehicle.drive.at(t).position for t in times])
-            first, paths = self._traced[key] = epoch, trace(self._world, anchor.xyz, points)
-        return paths[epoch - first]
 
     def _exchange(self, time: int, vehicle: Vehicle, state: State, link: Link) -> Exchange:
         """The access point sends at `time` and 1 ms later; the car replies 1 ms after that."""

@@ -66,6 +66,9 @@ class SpeedProfile:
         speed = float(self._speed(time))
         return float(self._distance(time)), round(speed, 9), float(self._acceleration(time))
 
+    def distances(self, times: Array) -> Array:
+        return self._distance(times)
+
     def time_to(self, distance: float) -> float:
         roots = self._distance.solve(distance)
         return float(roots[roots >= 0].min())
@@ -91,6 +94,11 @@ class Drive(NamedTuple):
     profile: SpeedProfile
     height: float
     ahead: float = 0.0
+
+    def positions(self, times: Array) -> Array:
+        places = self.route.pose(self.profile.distances(times) + self.ahead)
+        places[:, 2] = self.height
+        return places
 
     def at(self, time: float) -> State:
         distance, speed, acceleration = self.profile.at(time)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synloc_ros.core.geometry import Array
+from synloc_ros.core.geometry import Array, polarisations
 from synloc_ros.core.time import LIGHT_SPEED
 from synloc_ros.simulation.world import World
 
@@ -125,12 +125,6 @@ def _unobstructed(world: World, chain: Array) -> Array:
 
 def _unit(vectors: Array) -> Array:
     return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-30)
-
-
-def polarisations(directions: Array) -> Array:
-    """The upward and the horizontal unit vector across each direction [n, 2, 3]."""
-    level = _unit(np.cross((1e-9, 0, 1), directions))
-    return np.stack([np.cross(directions, level), level], axis=1)
 
 
 def _paths(world: World, point: Array, chain: Array, faces: Array | None) -> Paths:

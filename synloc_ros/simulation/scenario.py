@@ -62,6 +62,10 @@ class Scenario(ABC):
     @abstractmethod
     def radio(self, time: int, vehicle: Vehicle, state: State) -> list[Measurement]: ...
 
+    def anchor_offsets(self, time: int) -> dict[str, int]:
+        """True offsets of the anchors whose clocks run free, at the present radio epoch."""
+        return {}
+
     def sees_sky(self, time: int, state: State) -> bool:
         begins, ends = self._common.outage
         return not begins <= to_seconds(time - START) < ends
@@ -76,7 +80,7 @@ class Scenario(ABC):
         common = self._common
         periods = [self.radio_period, *[WHEEL_PERIOD] * common.wheels, *[IMU_PERIOD] * common.imu]
         periods += [GNSS_PERIOD] * common.gnss
-        elapsed = from_seconds(common.start) // GNSS_PERIOD * GNSS_PERIOD
+        elapsed = from_seconds(common.start) // self.radio_period * self.radio_period
         end = elapsed + from_seconds(self.duration)
         while elapsed <= end:
             for vehicle in self.vehicles:

@@ -13,9 +13,10 @@ _CHUNK = 200_000
 
 
 def permittivity(material: str, carrier: float) -> complex:
-    """Complex relative permittivity, after ITU-R P.2040."""
+    """Complex relative permittivity, after ITU-R P.2040. Its ground is extrapolated past 10 GHz."""
     real, conductivity = {
         "concrete": (5.24, 0.0462 * (carrier / 1e9) ** 0.7822),
+        "dry ground": (15 * (carrier / 1e9) ** -0.1, 0.035 * (carrier / 1e9) ** 1.63),
         "metal": (1.0, 1e7),
     }[material]
     return complex(real, -17.98 * conductivity / (carrier / 1e9))
@@ -33,12 +34,12 @@ class Box(NamedTuple):
 class World:
     """Faces are the ground, then each box's walls and roof. Edges are its upright and top ones."""
 
-    def __init__(self, boxes: Sequence[Box], carrier: float) -> None:
+    def __init__(self, boxes: Sequence[Box], carrier: float, ground: str = "concrete") -> None:
         self.boxes, self.carrier = list(boxes), carrier
         self._low = np.array([(b.x[0], b.y[0], -1.0) for b in boxes]).reshape(-1, 3)
         self._high = np.array([(b.x[1], b.y[1], b.height) for b in boxes]).reshape(-1, 3)
-        ground = np.array([1e9, 1e9, 0.0])
-        faces = [(np.eye(3)[2], -ground, ground, permittivity("concrete", carrier))]
+        far = np.array([1e9, 1e9, 0.0])
+        faces = [(np.eye(3)[2], -far, far, permittivity(ground, carrier))]
         edges = []
         for box, low, high in zip(boxes, self._low * (1, 1, 0), self._high, strict=True):
             for axis, side in ((0, -1), (0, 1), (1, -1), (1, 1), (2, 1)):

@@ -23,7 +23,14 @@ def run_as_processes(rig, folder, name, **arguments):
         path.write_text(yaml.safe_dump({"/**": {"ros__parameters": spec.parameters}}))
         namespace = f"__ns:=/{spec.namespace}"
         rig.start(
-            program(f"{spec.kind}_node"), "--ros-args", "-r", namespace, "--params-file", path
+            program(f"{spec.kind}_node"),
+            "--ros-args",
+            "-r",
+            namespace,
+            "-r",
+            f"__node:={spec.name or spec.kind}",
+            "--params-file",
+            path,
         )
     rig.until(lambda: rig.processes[0].poll() is not None, 180)
     for process in rig.processes[1:]:

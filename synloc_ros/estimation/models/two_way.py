@@ -103,7 +103,7 @@ def clock_rows(belief: Belief, anchor: Anchor, stamps: Exchange) -> Iterator[Row
             yield _offset_row(belief, anchor, stamps, legs)
             return
         # No link has agreed with this clock for a while: it has stepped, so learn it again.
-        belief.drop_clock(owner)
+        belief.relearn_clock(owner)
         belief.times.pop(_LOGGER_LEAD, None)
         legs = _legs(belief, anchor, stamps)
     belief.times.pop((_DISAGREED, owner), None)

@@ -1,6 +1,8 @@
 """Fields that many messages share."""
 
 import math
+import re
+import struct
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,6 +11,22 @@ from synloc_ros.core.geometry import Vector
 from synloc_ros.core.time import LATEST_SECONDS, NANOSECOND, SECOND
 
 Fields = dict[str, Any]
+
+
+def namespace_of(vehicle: str) -> str:
+    """A vehicle's topic prefix. Characters that ROS forbids become `_` and their code."""
+    name = re.sub(r"[^A-Za-z0-9_]|^[0-9]|(?<=_)_", lambda match: f"_{ord(match[0]):x}", vehicle)
+    return f"{name or 'vehicle'}/"
+
+
+def vehicle_in(namespace: str) -> str:
+    return namespace or "vehicle"
+
+
+def stamp_in(data: bytes) -> int:
+    """The header stamp that opens a message in CDR, whose second byte gives the byte order."""
+    seconds, nanoseconds = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
+    return seconds * SECOND + nanoseconds * NANOSECOND
 
 
 def stamp(time: int) -> Fields:

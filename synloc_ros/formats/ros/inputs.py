@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from synloc_ros.core.measurements import (
+    BeamReport,
     Channel,
     Epoch,
     Fix,
     Imu,
     IqBurst,
     Measurement,
+    Pilots,
     Radio,
     Wheels,
 )
@@ -53,6 +55,22 @@ CHANNELS = Input(
     radio.encode_channels,
     single=False,
 )
+BEAMS = Input(
+    "radio/beams",
+    "synloc_ros/msg/BeamReports",
+    BeamReport,
+    radio.decode_reports,
+    radio.encode_reports,
+    single=False,
+)
+PILOTS = Input(
+    "radio/pilots",
+    "synloc_ros/msg/PilotSet",
+    Pilots,
+    radio.decode_pilots,
+    radio.encode_pilots,
+    single=False,
+)
 ODOMETRY = Input(
     "odom", "nav_msgs/msg/Odometry", Wheels, sensors.decode_wheels, sensors.encode_wheels
 )
@@ -65,8 +83,17 @@ TWIST = Input(
 )
 IMU = Input("imu/data", "sensor_msgs/msg/Imu", Imu, sensors.decode_imu, sensors.encode_imu)
 GNSS = Input("gps/fix", "sensor_msgs/msg/NavSatFix", Fix, sensors.decode_fix, sensors.encode_fix)
-WRITTEN = (IMU, ODOMETRY, GNSS, MEASUREMENTS, IQ, CHANNELS)
+WRITTEN = (IMU, ODOMETRY, GNSS, MEASUREMENTS, IQ, CHANNELS, BEAMS, PILOTS)
 INPUTS = (*WRITTEN, TWIST)
+
+
+def route_for(signal: type) -> Input:
+    return next(route for route in INPUTS if route.carries is signal)
+
+
+def stream_name(route: Input, message: Any) -> str:
+    """Radio sources share a topic, so each is a stream of its own."""
+    return f"{route.topic} {message.source}".strip() if route is MEASUREMENTS else route.topic
 
 
 def encode_epoch(epoch: Epoch, source: str) -> Iterator[tuple[Input, Fields]]:

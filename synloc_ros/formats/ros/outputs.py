@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synloc_ros.core.estimate import ClockEstimate, Estimate, Outcome, TrackPoint, Truth
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.estimate import (
+    AnchorClock,
+    ClockEstimate,
+    Estimate,
+    Outcome,
+    TrackPoint,
+    Truth,
+)
 from synloc_ros.core.geodesy import Datum
 from synloc_ros.core.geometry import Array, as_vector, rotation
 from synloc_ros.core.time import to_seconds
@@ -154,6 +162,8 @@ PRODUCTS = (
     ),
     Product("gps/synloc", "sensor_msgs/msg/NavSatFix", _fix),
 )
+ANCHOR_CLOCKS_TOPIC, ANCHOR_CLOCKS_TYPE = "anchor_clocks", "synloc_ros/msg/AnchorClocks"
+TRUE_ANCHOR_CLOCKS_TOPIC = "anchor_clocks/truth"
 STATUS_TOPIC, STATUS_TYPE = "synloc/status", "synloc_ros/msg/FilterStatus"
 
 
@@ -209,6 +219,42 @@ def decode_truth(message: Any, vehicle: str) -> Truth:
     return Truth(
         time_of(message), vehicle, x, y, z if known_z else None, yaw if known_yaw else None
     )
+
+
+def decode_estimate(message: Any, vehicle: str) -> Estimate:
+    """Position and velocity in the map, from an Odometry."""
+    turn = message.pose.pose.orientation
+    place, speed = (
+        np.reshape(part.covariance, (6, 6))[:3, :3] for part in (message.pose, message.twist)
+    )
+    position, velocity = (
+        np.array(from_xyz(message.pose.pose.position)),
+        np.array(from_xyz(message.twist.twist.linear)),
+    )
+    numbers = np.concatenate([position, velocity, place.ravel(), speed.ravel(), [turn.z, turn.w]])
+    if (
+        not np.all(np.abs(numbers) < 1e15)
+        or min(np.linalg.eigvalsh(c)[0] for c in (place, speed)) < 0
+    ):
+        raise BadMeasurementError("not finite, or a negative covariance")
+    to_map = rotation(0.0, 0.0, 2 * math.atan2(turn.z, turn.w))
+    return Estimate(
+        time_of(message),
+        vehicle,
+        position,
+        place,
+        to_map @ velocity,
+        to_map @ speed @ to_map.T,
+        0.0,
+    )
+
+
+def anchor_clocks(time: int, clocks: list[AnchorClock]) -> Fields:
+    return {
+        "header": header(time, ""),
+        "clocks": [clock_fields(time, item.anchor, item.clock, item.reference) for item in clocks],
+        "linked": [item.linked for item in clocks],
+    }
 
 
 def decode_point(message: Any, vehicle: str) -> TrackPoint:

@@ -8,6 +8,7 @@ import numpy as np
 from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.measurements import (
     Angle,
+    BeamReport,
     Channel,
     Doppler,
     Downlink,
@@ -15,6 +16,7 @@ from synloc_ros.core.measurements import (
     IqBurst,
     LinkVerdict,
     Measurement,
+    Pilots,
     Range,
     Uplink,
 )
@@ -127,6 +129,59 @@ def encode_channels(channels: list[Channel]) -> Fields:
                 "response": _interleaved(channel.response),
             }
             for channel in channels
+        ]
+    }
+
+
+def decode_reports(message: Any) -> list[Measurement]:
+    reports: list[Measurement] = []
+    for m in message.reports:
+        gains = np.array(m.gains, dtype=float)
+        if m.in_db:
+            gains = 10 ** (np.minimum(gains, 1e3) / 20)
+        reports.append(
+            BeamReport(
+                m.anchor, tuple(m.beams), tuple(gains.tolist()), m.sigma or None, bool(m.strongest)
+            )
+        )
+    return reports
+
+
+def encode_reports(reports: list[BeamReport]) -> Fields:
+    return {
+        "reports": [
+            {
+                "anchor": r.anchor,
+                "beams": list(r.beams),
+                "gains": np.array(r.gains, dtype=float),
+                "strongest": r.strongest,
+                **_floats(sigma=r.sigma),
+            }
+            for r in reports
+        ]
+    }
+
+
+def decode_pilots(message: Any) -> list[Measurement]:
+    return [
+        Pilots(
+            m.anchor, _complex(m.response, m.ports), m.spacing, from_exact(m.window), m.window_sigma
+        )
+        for m in message.pilots
+    ]
+
+
+def encode_pilots(heard: list[Pilots]) -> Fields:
+    return {
+        "pilots": [
+            {
+                "anchor": p.anchor,
+                "window": exact(p.window),
+                "ports": len(p.response),
+                "response": _interleaved(p.response),
+                **_floats(spacing=p.spacing, window_sigma=p.window_sigma),
+            }
+            for p in heard
         ]
     }
 

@@ -1,9 +1,11 @@
 """The Site message."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from synloc_ros.core.beams import Beam
 from synloc_ros.core.errors import InputError
 from synloc_ros.core.geodesy import Datum
 from synloc_ros.core.site import Anchor, CentreLine, Site
@@ -29,7 +31,19 @@ def decode_site(message: Any) -> Site:
         line = CentreLine(points[:, : 2 + message.centre_line_has_height], message.tolerance)
     if len(message.datum) == 1:
         raise InputError("a datum needs latitude and longitude")
-    return Site(anchors, line, Datum(*map(float, message.datum)) if len(message.datum) else None)
+    datum = Datum(*map(float, message.datum)) if len(message.datum) else None
+    beams = [
+        Beam(
+            m.anchor,
+            m.name,
+            np.array(m.azimuths),
+            np.array(m.elevations),
+            np.array(m.gains),
+            m.width,
+        )
+        for m in message.beams
+    ]
+    return Site(anchors, line, datum, beams)
 
 
 def encode_site(site: Site) -> Fields:
@@ -45,6 +59,7 @@ def encode_site(site: Site) -> Fields:
             for anchor in site.anchors.values()
         ]
     }
+    fields["beams"] = [asdict(beam) for beam in site.beams]
     if line := site.centre_line:
         fields["centre_line"] = [xyz([*point, 0.0][:3]) for point in line.points]
         fields["centre_line_has_height"] = line.points.shape[1] == 3

@@ -24,6 +24,8 @@ MOST_PANELS = 8
 
 @dataclass(frozen=True)
 class ReceiverSettings(NetworkSettings):
+    scs: float = setting(240e3, "The SS blocks' subcarrier spacing, Hz.", 15e3, 240e3)
+    ssb_offset: float = setting(0.0, "Their frequency less the capture's centre, Hz.", -1e9, 1e9)
     most_cells: int = setting(3, "How many of the strongest cells to measure.", 1, 24)
     largest_offset: float = setting(3.6e5, "Largest carrier offset to search, Hz.", 0, 2e6)
 
@@ -61,7 +63,7 @@ class Receiver:
     def __init__(self, site: Site, settings: ReceiverSettings) -> None:
         self._anchors = {a.cell: a.name for a in site.anchors.values() if a.cell is not None}
         self._beams = BeamFit(settings)
-        self._most_cells = settings.most_cells
+        self._settings = settings
         self._offset = 0.0
         self._frame_start: int | None = None
         steps = math.ceil(settings.largest_offset / (SWEEP.spacing / 2))
@@ -70,12 +72,15 @@ class Receiver:
     def measure(self, time: int, burst: IqBurst) -> list[Measurement]:
         """What each of the site's cells gives, as of `time`: the first sample's logger stamp."""
         samples = checked_samples(burst)
-        if burst.sample_rate != SWEEP.sample_rate or not holds_sweep(samples.shape[1]):
-            raise BadMeasurementError("not one 64-block sweep at 61.44 MS/s")
+        is_sweep = self._settings.scs == SWEEP.spacing and not self._settings.ssb_offset
+        if not (
+            is_sweep and burst.sample_rate == SWEEP.sample_rate and holds_sweep(samples.shape[1])
+        ):
+            return self._measure_blindly(time, burst, samples)
         sightings = self._search(samples)
         measurements: list[Measurement] = []
         offsets = []
-        for sighting in sightings[: self._most_cells]:
+        for sighting in sightings[: self._settings.most_cells]:
             name = self._anchors.get(sighting.cell)
             if name is None or (arrival := _arrival(sighting, burst.carrier)) is None:
                 continue
@@ -88,6 +93,34 @@ class Receiver:
         if offsets:
             self._offset = offsets[0]
         self._frame_start = sightings[0].frame_start if offsets else None
+        return measurements
+
+    def _measure_blindly(self, time: int, burst: IqBurst, samples: Array) -> list[Measurement]:
+        """Any other capture: each cell's best block gives delay and Doppler, and no angle."""
+        from synloc_ros.radio.nr import search
+
+        rate, settings, carrier = (
+            burst.sample_rate,
+            self._settings,
+            burst.carrier + self._settings.ssb_offset,
+        )
+        reach = min(settings.largest_offset, 4 * settings.scs)
+        blocks = [
+            b
+            for panel in samples
+            for b in search.search(panel, rate, settings.scs, settings.ssb_offset, reach, carrier)
+        ]
+        measurements: list[Measurement] = []
+        for block in {b.cell: b for b in sorted(blocks, key=lambda b: b.snr)}.values():
+            if name := self._anchors.get(block.cell):
+                start = search.half_frame_start(block, rate, settings.scs, carrier)
+                start += block.sample * block.offset / carrier  # back to the first sample's time
+                sigma = (
+                    math.hypot(block.sample_sigma, block.sample * block.offset_sigma / carrier)
+                    / rate
+                )
+                measurements.append(Downlink(name, flight(time, burst, start, rate), sigma))
+                measurements.append(Doppler(name, block.offset, carrier, block.offset_sigma))
         return measurements
 
     def _search(self, samples: Array) -> list[Sighting]:

@@ -1,0 +1,162 @@
+"""The two EKFs of the ultra-dense-network paper, sections III-B and III-C."""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from synloc_ros.baselines.plain import (
+    Baseline,
+    angle_rows,
+    clock_estimate,
+    constant_velocity,
+    kalman_update,
+    triangulate,
+)
+from synloc_ros.core.estimate import ClockEstimate, Estimate, Outcome
+from synloc_ros.core.geometry import Array
+from synloc_ros.core.measurements import Angle, Epoch, LinkVerdict, Measurement, Pilots, Uplink
+from synloc_ros.core.site import Site
+from synloc_ros.core.time import LIGHT_SPEED, SECOND, to_metres, to_seconds
+from synloc_ros.estimation.settings import FilterSettings
+from synloc_ros.radio import pilot_fit
+from synloc_ros.radio.arrival_tracker import ArrivalTracker, Link
+from synloc_ros.radio.phasors import power
+
+ACCELERATION = np.array([2.0, 2.0, 0.1])  # m/s per root second; the paper only cites its values
+# The paper's clocks do not wander, and its 1e-13 would lose ours within seconds.
+SKEW_WANDER = 0.3
+UNSTATED_DELAY_SIGMA = 3e-9
+ANGLE_FLOOR, DELAY_FLOOR = np.radians(1.0), 1.0  # for the multipath that stage one takes as noise
+FORGET_AFTER = SECOND
+REFERENCE = ""
+
+
+class PaperArrivalTracker(ArrivalTracker):
+    """One path, one linearisation at the prediction, and the track itself as the output. The paper
+    only cites this stage, so acquisition and the delay's whole turns are ours."""
+
+    def fit(self, response: Array, pilots: Pilots, link: Link | None) -> tuple[Array, Array, float]:
+        path = pilot_fit.search(response, self.eadf)
+        if link and link.track.time - link.born > 0.25 * SECOND:
+            gap = self.gap(link, pilots, path)
+            path = path - gap * (np.abs(gap) < (0.5, 0.5, 0.02))
+        paths, fit = pilot_fit.refine(response, self.eadf, path[None], 1 if link else 4)
+        information = 2 * fit.normal / power(fit.residual).mean() + np.diag([4.0, 4.0, 1e3])
+        echoes = pilot_fit.interference(fit.residual)[1]
+        return paths[0], np.linalg.inv(information), float(fit.energies[0] / (echoes + 1e-3))
+
+    def report(
+        self, time: int, pilots: Pilots, link: Link, path: Array, covariance: Array, rice: float
+    ) -> list[Measurement]:
+        tracked = path - self.gap(link, pilots, path)
+        return super().report(time, pilots, link, tracked, link.track.covariance, rice)
+
+
+class UdnEkf(Baseline):
+    """Equations (14) to (22), for each vehicle alone. Clocks are held as the vehicle's less each
+    head's, which is the paper's state in other coordinates. Without `skews`, the heads' offsets
+    are constant, so all of these drift alike."""
+
+    def __init__(self, site: Site, settings: FilterSettings, vehicle: str, skews: bool) -> None:
+        super().__init__(site, settings, vehicle)
+        self._skews = skews
+        self._state: tuple[int, Array, Array] | None = None
+        self._heads: dict[str, tuple[int, int]] = {}  # clock origin, and when last heard
+
+    def step(self, epoch: Epoch) -> list[Outcome]:
+        blocked = {
+            m.anchor for m in epoch.measurements if isinstance(m, LinkVerdict) and m.p_nlos > 0.5
+        }
+        clear = [
+            m
+            for m in epoch.measurements
+            if isinstance(m, Angle | Uplink) and m.anchor not in blocked
+        ]
+        if self._state is None:
+            angles = [(self.site.anchors[m.anchor], m) for m in clear if isinstance(m, Angle)]
+            place = triangulate(
+                angles, 1.5 if self.settings.height is None else self.settings.height
+            )
+            if place is None:
+                return []
+            self._state = epoch.time, np.pad(place, (0, 3)), np.diag([5.0, 5, 1, 10, 10, 0.1]) ** 2
+        mean, covariance = self._forget(epoch.time, *self._predicted(epoch.time))
+        for measured in clear:
+            if isinstance(measured, Uplink):
+                mean, covariance = self._join(epoch.time, measured, mean, covariance)
+            mean, covariance = kalman_update(mean, covariance, *self._rows(measured, mean))
+        if self.settings.height is not None:
+            level = np.array([self.settings.height - mean[2]])
+            mean, covariance = kalman_update(
+                mean, covariance, level, np.eye(1, len(mean), 2), 1e-6 * np.eye(1)
+            )
+        self._state = epoch.time, mean, covariance
+        return [Outcome(m.anchor, type(m).__name__.lower(), "") for m in clear]
+
+    def estimate(self, time: int) -> Estimate | None:
+        if self._state is None:
+            return None
+        mean, covariance = self._predicted(time)
+        clock = None
+        if REFERENCE in self._heads:
+            own = slice(self._column(REFERENCE), self._column(REFERENCE) + 2)
+            clock = clock_estimate(mean[own], covariance[own, own])
+            clock = ClockEstimate(
+                clock.offset + self._heads[REFERENCE][0], clock.skew, clock.covariance
+            )
+        return self.report(time, mean, covariance, 3, clock)
+
+    def _owner(self, anchor: str) -> str:
+        return anchor if self.site.anchors[anchor].free_clock else REFERENCE
+
+    def _column(self, owner: str) -> int:
+        return 6 + 2 * list(self._heads).index(owner)
+
+    def _predicted(self, time: int) -> tuple[Array, Array]:
+        assert self._state is not None
+        then, mean, covariance = self._state
+        motion, clock = (constant_velocity(to_seconds(time - then), axes) for axes in (3, 1))
+        count = len(self._heads)
+        step = block_diag(motion[0], np.kron(np.eye(count), clock[0]))
+        shared = np.ones((count, count)) + 0.01 * self._skews * np.eye(count)
+        noise = block_diag(
+            motion[1] * np.tile(ACCELERATION**2, 2), SKEW_WANDER**2 * np.kron(shared, clock[1])
+        )
+        return step @ mean, step @ covariance @ step.T + noise
+
+    def _forget(self, time: int, mean: Array, covariance: Array) -> tuple[Array, Array]:
+        stays = [
+            o == REFERENCE or time - heard < FORGET_AFTER for o, (_, heard) in self._heads.items()
+        ]
+        self._heads = dict(
+            item for item, kept in zip(self._heads.items(), stays, strict=True) if kept
+        )
+        kept = np.concatenate([np.ones(6, dtype=bool), np.repeat(stays, 2).astype(bool)])
+        return mean[kept], covariance[np.ix_(kept, kept)]
+
+    def _join(
+        self, time: int, uplink: Uplink, mean: Array, covariance: Array
+    ) -> tuple[Array, Array]:
+        owner, joins = self._owner(uplink.anchor), self._owner(uplink.anchor) not in self._heads
+        self._heads[owner] = -uplink.delay if joins else self._heads[owner][0], time
+        if not joins:
+            return mean, covariance
+        mean, covariance = np.pad(mean, (0, 2)), block_diag(covariance, np.diag([1e3, 1e4]) ** 2)
+        if not self._skews and len(self._heads) > 1:
+            same = np.eye(len(mean))
+            same[-1] = same[7]
+            mean, covariance = same @ mean, same @ covariance @ same.T
+        return mean, covariance
+
+    def _rows(self, measured: Angle | Uplink, mean: Array) -> tuple[Array, Array, Array]:
+        anchor = self.site.anchors[measured.anchor]
+        if isinstance(measured, Angle):
+            residual, gradient, variances = angle_rows(anchor, measured, mean[:3])
+            noise = np.diag(np.maximum(variances, ANGLE_FLOOR**2))
+            return residual, np.pad(gradient, ((0, 0), (0, len(mean) - 3))), noise
+        owner, sight = self._owner(anchor.name), mean[:3] - anchor.xyz
+        distance, jacobian = np.linalg.norm(sight), np.zeros((1, len(mean)))
+        jacobian[0, :3], jacobian[0, self._column(owner)] = sight / distance, -1.0
+        expected = distance - mean[self._column(owner)]
+        sigma = max(LIGHT_SPEED * (measured.sigma or UNSTATED_DELAY_SIGMA), DELAY_FLOOR)
+        residual = to_metres(measured.delay + self._heads[owner][0]) - expected
+        return np.array([residual]), jacobian, sigma**2 * np.eye(1)

@@ -1,0 +1,58 @@
+"""`synloc convert`: a log folder to a bag, or a bag to a log folder."""
+
+import heapq
+from argparse import Namespace
+from contextlib import closing
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+from synloc_ros.cli.common import log_and_settings, progress, warn
+from synloc_ros.core.errors import InputError
+from synloc_ros.core.estimate import Truth
+from synloc_ros.core.measurements import Epoch, IqBurst, Pilots
+from synloc_ros.formats.bags.writer import BagWriter
+from synloc_ros.formats.log_folder import LogWriter
+from synloc_ros.formats.logs import Log, ReadingSettings, is_bag
+from synloc_ros.formats.output import output_folder
+
+
+def main(arguments: Namespace) -> None:
+    log, values = log_and_settings(arguments)
+    settings = {key: value for key, value in values.items() if key not in ReadingSettings.names()}
+    to_folder = is_bag(arguments.log)
+    with output_folder(arguments.out, arguments.overwrite) as folder:
+        if not to_folder:
+            folder.rmdir()  # the bag's writer makes its own
+        writer: Any = (LogWriter if to_folder else BagWriter)(folder, log.site, settings)
+        with closing(writer):
+            count = copy(log, writer, refuse=(IqBurst, Pilots) if to_folder else ())
+    for warning in log.warnings:
+        warn(warning)
+    print(f"{count} epochs in the {'log folder' if to_folder else 'bag'} {arguments.out}")
+
+
+def copy(log: Log, writer: Any, refuse: tuple[type, ...] = ()) -> int:
+    offsets = (
+        _Offsets(time, group) for time, group in groupby(log.anchor_offsets(), attrgetter("time"))
+    )
+    streams: list[Any] = [log.epochs(), log.truth(), offsets]
+    count = 0
+    for item in progress(heapq.merge(*streams, key=attrgetter("time")), "copying"):
+        if isinstance(item, Epoch):
+            if any(isinstance(measured, refuse) for measured in item.measurements):
+                raise InputError(
+                    f"{log.path}: a log folder cannot hold IQ or pilots; use `synloc measure`"
+                )
+            writer.write(item)
+            count += 1
+        elif isinstance(item, Truth):
+            writer.write_truth(item)
+        else:
+            writer.write_anchor_offsets(item.time, item.offsets)
+    return count
+
+
+class _Offsets:
+    def __init__(self, time: int, truths: Any) -> None:
+        self.time, self.offsets = time, {truth.vehicle: truth.clock_offset for truth in truths}

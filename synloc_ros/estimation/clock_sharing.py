@@ -1,0 +1,180 @@
+"""Exchanges what a vehicle and the network know of the anchors' clocks, counting nothing twice.
+
+Both sides remember what they agreed on last time. Whatever one now knows beyond that is new, and
+is handed to the other as a measurement: a channel filter.
+"""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.core.time import SECOND, from_metres
+from synloc_ros.estimation.belief import ANCHOR_SKEW, OFFSET, SKEW, Belief, Key
+from synloc_ros.estimation.clock_network import REFERENCE, ClockNetwork, Clocks, difference_matrix
+from synloc_ros.estimation.learning import DriveLevel
+from synloc_ros.estimation.reduction import squared_distances
+from synloc_ros.estimation.update import Row, update
+
+PERIOD = SECOND
+SETTLED_OFFSET, SETTLED_SKEW = 6.0, 100.0  # m and m/s: vaguer link clocks are not shared yet
+VAGUE = 1e4  # variance of what is unknown, as a multiple of what the vehicle knows
+CONFLICT = 60.0  # chi-square past which a clock must have stepped
+WANDER_SHARE = 0.3
+LEAST_NEWS = 1e-3
+
+Gaussian = tuple[Array, Array]
+
+
+def share(belief: Belief, network: ClockNetwork, vehicle: str) -> None:
+    _drop_stepped(belief, network)
+    agreed: Clocks | None = belief.agreed_clocks
+    local = _anchor_clocks(belief)
+    owners = [owner for owner in local.origins if _is_settled(local, owner, agreed)]
+    if not owners or (
+        agreed and belief.time - agreed.time < PERIOD and set(owners) <= set(agreed.origins)
+    ):
+        return
+    _share_wander(belief, network)
+    network.advance(belief.time)
+    for owner in owners:
+        network.admit(owner)
+    known = [owner for owner in owners if agreed and owner in agreed.origins]
+    owners = _without_conflicts(local, network, known + [o for o in owners if o not in known])
+    known = [owner for owner in known if owner in owners]
+    if len(owners) > 1 and belief.time > network.uploaded.get(vehicle, belief.time - 1):
+        network.uploaded[vehicle] = belief.time
+        _upload(local, agreed, network, owners, known)
+    _download(belief, network, [o for o in owners if network.roots[o] == network.roots[owners[0]]])
+
+
+def _share_wander(belief: Belief, network: ClockNetwork) -> None:
+    level = belief.drive_levels.get(ANCHOR_SKEW, DriveLevel(network.wander_factor))
+    network.wander_factor *= (level.factor / network.wander_factor) ** WANDER_SHARE
+    belief.drive_levels[ANCHOR_SKEW] = level._replace(factor=network.wander_factor)
+
+
+def _drop_stepped(belief: Belief, network: ClockNetwork) -> None:
+    """Tell the network of the steps that this vehicle found, and heed those that others found."""
+    for owner in belief.stepped:
+        if belief.generations.get(owner, 0) == network.forgotten.get(owner, 0):
+            network.forget(owner)
+    belief.stepped = ()
+    for owner in list(belief.clock_origins):
+        stale = belief.generations.get(owner, 0) != network.forgotten.get(owner, 0)
+        if stale and belief.agreed_clocks and owner in belief.agreed_clocks.origins:
+            belief.drop_clock(owner)
+    belief.generations = dict(network.forgotten)
+    if (
+        agreed := belief.agreed_clocks
+    ) and not agreed.origins.keys() <= belief.clock_origins.keys():
+        belief.agreed_clocks = agreed.select(
+            [o for o in agreed.origins if o in belief.clock_origins]
+        )
+
+
+def _anchor_clocks(belief: Belief) -> Clocks:
+    """Link clocks negated: each anchor's clock, less the vehicle's, which drops out of differences."""
+    whole = belief.mixture.collapsed()
+    at = np.array(
+        [whole.index[Key(o, part)] for o in belief.clock_origins for part in (OFFSET, SKEW)],
+        dtype=int,
+    )
+    origins = {owner: -origin for owner, origin in belief.clock_origins.items()}
+    return Clocks(belief.time, origins, -whole.mean[0, at], whole.covariance[0][at[:, None], at])
+
+
+def _is_settled(local: Clocks, owner: str, agreed: Clocks | None) -> bool:
+    offset, skew = local.covariance.diagonal()[local.columns([owner])]
+    is_sharp = offset < SETTLED_OFFSET**2 and skew < SETTLED_SKEW**2
+    return bool(is_sharp or (agreed and owner in agreed.origins))
+
+
+def _without_conflicts(local: Clocks, network: ClockNetwork, owners: list[str]) -> list[str]:
+    """Where the vehicle and the network disagree on a pair, the newer anchor is learnt again."""
+    for number, owner in enumerate(owners):
+        older = next((o for o in owners[:number] if network.roots[o] == network.roots[owner]), None)
+        if older is None:
+            continue
+        pair = [older, owner]
+        ours, theirs = (
+            local.differences(pair, local),
+            network.view(pair, local.time).differences(pair, local),
+        )
+        if squared_distances((ours[0] - theirs[0])[None], ours[1] + theirs[1])[0] > CONFLICT:
+            culprit = older if owner == REFERENCE else owner
+            network.forget(culprit)
+            return _without_conflicts(local, network, [o for o in owners if o != culprit])
+    return owners
+
+
+def _upload(
+    local: Clocks, agreed: Clocks | None, network: ClockNetwork, owners: list[str], known: list[str]
+) -> None:
+    ours = local.differences(owners, local)
+    before = ours[0].copy(), VAGUE * np.diag(ours[1].diagonal())
+    if agreed and len(known) > 1:
+        old = slice(2 * len(known) - 2)
+        before[0][old], before[1][old, old] = agreed.advanced(
+            local.time, *network.noise
+        ).differences(known, local)
+    for owner in owners[1:]:
+        if network.roots[owner] != network.roots[owners[0]]:
+            spread = local.differences([owners[0], owner], local)[1]
+            network.bridge(owners[0], owner, local, VAGUE * np.diag(spread.diagonal()))
+    rows, values, variances = _news(ours, before)
+    theirs = network.view(owners, local.time).differences(owners, local)
+    network.update(owners, local.time, rows, rows @ (before[0] - theirs[0]) + values, variances)
+
+
+def _download(belief: Belief, network: ClockNetwork, owners: list[str]) -> None:
+    # Linked through other anchors, a vehicle learns its own clock without hearing the reference.
+    linked = owners and network.roots[owners[0]] == REFERENCE
+    if linked and REFERENCE not in owners and belief.settings.clock == "free":
+        _start_own_clock(belief, network, owners[0])
+        owners = [*owners, REFERENCE]
+    theirs = network.view(owners, belief.time)
+    if len(owners) > 1:
+        local = _anchor_clocks(belief)
+        ours = local.differences(owners, local)
+        rows, values, variances = _news(theirs.differences(owners, local), ours)
+        keys: list[Hashable] = [Key(owner, part) for owner in owners for part in (OFFSET, SKEW)]
+        columns = [belief.mixture.index[key] for key in keys]
+        jacobians = -rows @ difference_matrix(len(owners))
+        for jacobian, value, variance in zip(
+            jacobians, rows @ ours[0] + values, variances, strict=True
+        ):
+            residual = value - belief.mixture.mean[:, columns] @ jacobian
+            update(
+                belief.mixture,
+                Row(
+                    "",
+                    residual,
+                    variance,
+                    dict(zip(keys, jacobian, strict=True)),
+                    outlier_share=0.0,
+                ),
+            )
+    belief.agreed_clocks = theirs
+
+
+def _start_own_clock(belief: Belief, network: ClockNetwork, through: str) -> None:
+    if REFERENCE not in belief.clock_origins:
+        head, link = network.view([through], belief.time), _anchor_clocks(belief).select([through])
+        rough = from_metres(head.mean[0] - link.mean[0])
+        belief.start_clock(REFERENCE, head.origins[through] - link.origins[through] + rough)
+
+
+def _news(now: Gaussian, before: Gaussian) -> tuple[Array, Array, Array]:
+    """The measurement that turns `before` into `now`: independent rows, their values relative to
+    `before`'s mean, and their variances.
+
+    Where `before` is white and `now` has variance v, the row has variance v / (1 - v).
+    """
+    scale = np.sqrt(before[1].diagonal())
+    correlation = before[1] / np.outer(scale, scale) + 1e-12 * np.eye(len(scale))
+    whiten = np.linalg.inv(np.linalg.cholesky(correlation)) / scale
+    variances, axes = np.linalg.eigh(whiten @ now[1] @ whiten.T)
+    new = variances < 1 - LEAST_NEWS
+    rows, variances = (axes.T @ whiten)[new], np.maximum(variances[new], 1e-14)
+    return rows, rows @ (now[0] - before[0]) / (1 - variances), variances / (1 - variances)

@@ -1,0 +1,243 @@
+"""The report's pictures, as PNG bytes."""
+
+import io
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse
+
+from synloc_ros.core.site import Site
+from synloc_ros.core.time import NANOSECOND, to_seconds
+from synloc_ros.evaluation.score import ELLIPSE_95, Score
+from synloc_ros.evaluation.trace import Trace
+
+# Names come from users' files, so `$` must not start a formula.
+STYLE: Any = {
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.grid": True,
+    "grid.alpha": 0.3,
+    "axes.formatter.useoffset": False,
+}
+BLUE, GREY, RED, AMBER = "#1f6fb5", "#555555", "#c8372d", "#e09b1b"
+ELLIPSES, LABELLED_ANCHORS, MOST_PANELS = 25, 40, 24
+UNITS = {"range": "m", "exchange": "m", "uplink": "m", "downlink": "m", "azimuth": "deg"}
+_MARKS = {"p90_m": 0.9, "p95_m": 0.95, "p99_m": 0.99}
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def _figure(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure((10, height), constrained_layout=True)
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def _column(items: Sequence[Any], name: str) -> Any:
+    return np.array([getattr(item, name, None) for item in items], dtype=float)
+
+
+def pictures(
+    site: Site, trace: Trace, score: Score, published: Mapping[str, float]
+) -> dict[str, bytes]:
+    start = min(thinned.items[0][0].time for thinned in trace.points.values())
+    with rc_context(STYLE):
+        drawn = {
+            "Map": _map(site, trace),
+            "Error and protection level": _errors(trace, start),
+            "Error distribution": _distribution(score, published),
+            "Clock": _clock(trace, start),
+            "Residuals by anchor": _residuals(site, trace, start),
+        }
+        return {title: png(figure) for title, figure in drawn.items() if figure}
+
+
+def _map(site: Site, trace: Trace) -> Figure:
+    figure, (whole, close) = _figure(4.8, 1, 2, gridspec_kw={"width_ratios": [3, 2]})
+    for number, thinned in enumerate(trace.points.values()):
+        points, truths = zip(*thinned.items, strict=True)
+        x, y = _column(points, "x"), _column(points, "y")
+        middle = slice(len(x) // 2, len(x) // 2 + ELLIPSES // 2)
+        for axes, part in [(whole, slice(None)), (close, middle)][: 1 if number else 2]:
+            if any(truths):
+                axes.plot(
+                    _column(truths[part], "x"),
+                    _column(truths[part], "y"),
+                    "--" if axes is whole else "x--",
+                    color=GREY,
+                    lw=1,
+                    label=None if number else "truth",
+                    zorder=3,
+                )
+            axes.plot(
+                x[part],
+                y[part],
+                "-" if axes is whole else ".-",
+                color=f"C{number}",
+                lw=1.2,
+                label=None if number else "estimate",
+            )
+            for point in points[part][1 :: max(len(points[part]) // ELLIPSES, 1)]:
+                axes.add_artist(_ellipse(point))
+                if axes is close:
+                    reach = math.sqrt(ELLIPSE_95 * max(point.cov_xx, point.cov_yy))
+                    axes.update_datalim(
+                        [(point.x - reach, point.y - reach), (point.x + reach, point.y + reach)]
+                    )
+    heard = {outcome.source for _, outcomes in trace.outcomes.items for outcome in outcomes}
+    anchors = [anchor for anchor in site.anchors.values() if anchor.name in heard]
+    whole.plot(
+        *np.reshape([a.position[:2] for a in anchors], (-1, 2)).T,
+        "^",
+        color="black",
+        ms=5,
+        label="anchors",
+    )
+    for anchor in anchors if len(anchors) <= LABELLED_ANCHORS else ():
+        whole.annotate(
+            anchor.name[:20], anchor.position[:2], (3, 3), textcoords="offset points", size=7
+        )
+    for axes, title in ((whole, "The whole track"), (close, "Close-up, with 95% ellipses")):
+        axes.set(title=title, xlabel="x, m", ylabel="y, m")
+        axes.set_aspect("equal", "datalim")
+        axes.locator_params(nbins=5)
+    whole.legend(loc="best")
+    return figure
+
+
+def _ellipse(point: Any) -> Ellipse:
+    variances, axes = np.linalg.eigh([[point.cov_xx, point.cov_xy], [point.cov_xy, point.cov_yy]])
+    width, height = 2 * np.sqrt(ELLIPSE_95 * np.abs(variances))
+    angle = math.degrees(math.atan2(axes[1, 0], axes[0, 0]))
+    return Ellipse((point.x, point.y), width, height, angle=angle, fill=False, color=AMBER, lw=0.8)
+
+
+def _times(items: Sequence[Any], start: int) -> list[float]:
+    return [to_seconds(item.time - start) for item in items]
+
+
+def _errors(trace: Trace, start: int) -> Figure:
+    figure, axes = _figure(3.0)
+    for number, thinned in enumerate(trace.points.values()):
+        points, truths = zip(*thinned.items, strict=True)
+        lines = [
+            ("protection level", RED, _column(points, "protection_level")),
+            (
+                "stated RMS error",
+                AMBER,
+                np.sqrt(_column(points, "cov_xx") + _column(points, "cov_yy")),
+            ),
+        ]
+        if any(truths):
+            lines.append(
+                (
+                    "horizontal error",
+                    BLUE,
+                    np.hypot(*(_column(points, a) - _column(truths, a) for a in "xy")),
+                )
+            )
+        for label, colour, values in lines[::-1]:
+            axes.semilogy(
+                _times(points, start),
+                np.maximum(values, 1e-3),
+                color=colour,
+                lw=0.8,
+                label=None if number else label,
+            )
+    axes.set(xlabel="time, s", ylabel="m")
+    axes.legend(loc="lower right", ncol=3)
+    return figure
+
+
+def _distribution(score: Score, published: Mapping[str, float]) -> Figure | None:
+    kind = "spatial" if any(name.startswith("spatial") for name in published) else "horizontal"
+    if not len(score.samples.get(kind, ())):
+        return None
+    figure, axes = _figure(3.0)
+    shares = np.linspace(0, 0.999, 500)
+    label = "3-D error" if kind == "spatial" else "horizontal error"
+    axes.semilogx(
+        np.maximum(np.quantile(score.samples[kind], shares), 1e-3), shares, color=BLUE, label=label
+    )
+    marks = [
+        (published[f"{kind}_{k}"], share)
+        for k, share in _MARKS.items()
+        if f"{kind}_{k}" in published
+    ]
+    marks += [(1.0, published[name]) for name in published if name == f"{kind}_under_1_m_share"]
+    if marks:
+        axes.plot(*zip(*marks, strict=True), "D", color=RED, label="published")
+    for name in ("mean", "rmse"):
+        if value := published.get(f"{kind}_{name}_m"):
+            axes.axvline(value, color=RED, ls=":", label=f"published {name}")
+    axes.set(xlabel="error, m", ylabel="share of fixes", ylim=(0, 1.04))
+    axes.legend(loc="upper left")
+    return figure
+
+
+def _clock(trace: Trace, start: int) -> Figure | None:
+    series = [
+        [pair for pair in t.items if pair[0].clock_offset is not None]
+        for t in trace.points.values()
+    ]
+    if not any(series):
+        return None
+    figure, (offset, skew, error) = _figure(2.8, 1, 3)
+    for pairs in filter(None, series):
+        points = [point for point, _ in pairs]
+        times, late = _times(points, start), slice(min(10, len(points) // 2), None)
+        offset.plot(times, _column(points, "clock_offset") / 1e6, lw=1)
+        skew.plot(times[late], _column(points, "clock_skew")[late] * 1e6, lw=1)
+        band = 1.96e9 * _column(points, "clock_offset_sigma")[late]
+        error.fill_between(times[late], -band, band, color=AMBER, alpha=0.3, lw=0)
+        errors = [
+            (p.clock_offset - t.clock_offset) / NANOSECOND
+            if t and p.clock_offset is not None and t.clock_offset is not None
+            else math.nan
+            for p, t in pairs
+        ]
+        error.plot(times[late], errors[late], color=BLUE, lw=0.7)
+    for axes, label in (
+        (offset, "offset, us"),
+        (skew, "skew, ppm"),
+        (error, "95% band and error, ns"),
+    ):
+        axes.set(xlabel="time, s", ylabel=label)
+    return figure
+
+
+def _residuals(site: Site, trace: Trace, start: int) -> Figure | None:
+    """Each anchor's distance residuals or, if it gives no distance, its azimuth's."""
+    rows: dict[str, dict[str, list[tuple[float, float, bool]]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
+    for time, outcomes in trace.outcomes.items[3:]:
+        for o in outcomes:
+            if o.source in site.anchors and o.quantity in UNITS:
+                value = math.degrees(o.residual) if o.quantity == "azimuth" else o.residual
+                rows[o.source][o.quantity].append((to_seconds(time - start), value, bool(o.reason)))
+    names = sorted(sorted(rows, key=lambda name: -sum(map(len, rows[name].values())))[:MOST_PANELS])
+    if not names:
+        return None
+    lines = math.ceil(len(names) / 4)
+    figure, panels = _figure(0.4 + 1.5 * lines, lines, 4, squeeze=False)
+    for axes, name in zip(panels.flat, names, strict=False):
+        quantity = next(known for known in UNITS if known in rows[name])
+        times, values, rejected = np.array(rows[name][quantity]).T
+        reach = 3 * np.percentile(np.abs(values), 90) + 1e-6
+        axes.scatter(
+            times, np.clip(values, -reach, reach), s=3, c=np.where(rejected, RED, BLUE), lw=0
+        )
+        axes.set_title(f"{name[:20]}: {quantity}, {UNITS[quantity]}", size=8)
+    for axes in panels.flat[len(names) :]:
+        axes.set_axis_off()
+    figure.supxlabel("time, s; rejected rows in red, and the largest drawn at the edge", size=9)
+    return figure

@@ -1,0 +1,37 @@
+"""A track of any length, thinned to what a page can show."""
+
+from collections import defaultdict
+from typing import Generic, TypeVar
+
+from synloc_ros.core.estimate import Outcome, TrackPoint, Truth
+
+T = TypeVar("T")
+MOST_POINTS = 4000
+MOST_VEHICLES = 12
+
+
+class Thinned(Generic[T]):
+    """Every n-th item, with n doubling whenever there are too many."""
+
+    def __init__(self, most: int = MOST_POINTS) -> None:
+        self.items: list[T] = []
+        self._most, self._stride, self._seen = most, 1, 0
+
+    def add(self, item: T) -> None:
+        if self._seen % self._stride == 0:
+            self.items.append(item)
+            if len(self.items) > self._most:
+                self.items, self._stride = self.items[::2], 2 * self._stride
+        self._seen += 1
+
+
+class Trace:
+    def __init__(self) -> None:
+        self.points: dict[str, Thinned[tuple[TrackPoint, Truth | None]]] = defaultdict(Thinned)
+        self.outcomes: Thinned[tuple[int, list[Outcome]]] = Thinned()
+
+    def add(self, point: TrackPoint, truth: Truth | None, outcomes: list[Outcome]) -> None:
+        if point.vehicle in self.points or len(self.points) < MOST_VEHICLES:
+            self.points[point.vehicle].add((point, truth))
+        if any(outcome.source not in ("imu", "wheels", "centre line") for outcome in outcomes):
+            self.outcomes.add((point.time, outcomes))

@@ -1,0 +1,119 @@
+"""Writes MCAP bags, with the message definitions embedded."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from rosbags import interfaces
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.core.estimate import AnchorClock, ClockEstimate, Estimate, Truth
+from synloc_ros.core.measurements import Epoch
+from synloc_ros.core.site import Site
+from synloc_ros.core.time import NANOSECOND, SECOND
+from synloc_ros.formats.bags.log import (
+    EXACT_TIME_TOPIC,
+    EXACT_TIME_TYPE,
+    SETTINGS_TOPIC,
+    SETTINGS_TYPE,
+)
+from synloc_ros.formats.bags.types import build, type_store
+from synloc_ros.formats.ros import outputs
+from synloc_ros.formats.ros.fields import Fields, exact, namespace_of
+from synloc_ros.formats.ros.inputs import encode_epoch
+from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, encode_site
+
+METADATA_VERSION = 8  # the newest that Humble's player reads
+_NEVER = interfaces.QosTime(0, 0)
+_LATCHED = interfaces.Qos(
+    interfaces.QosHistory.KEEP_LAST,
+    1,
+    interfaces.QosReliability.RELIABLE,
+    interfaces.QosDurability.TRANSIENT_LOCAL,
+    _NEVER,
+    _NEVER,
+    interfaces.QosLiveliness.AUTOMATIC,
+    _NEVER,
+    False,
+)
+
+
+class RawWriter:
+    def __init__(self, folder: Path) -> None:
+        if folder.exists():
+            raise InputError(f"{folder}: exists already; a bag needs a new folder")
+        self._writer = Writer(folder, version=METADATA_VERSION, storage_plugin=StoragePlugin.MCAP)
+        self._writer.open()
+        self._connections: dict[str, Any] = {}
+
+    def write(self, topic: str, kind: str, nanoseconds: int, data: Any) -> None:
+        if topic not in self._connections:
+            offered = [_LATCHED] if topic in (SITE_TOPIC, "/tf_static") else []
+            self._connections[topic] = self._writer.add_connection(
+                topic, kind, typestore=type_store(), offered_qos_profiles=offered
+            )
+        self._writer.write(self._connections[topic], nanoseconds, data)
+
+    def close(self) -> None:
+        self._writer.close()
+
+
+class BagWriter:
+    """Takes what a LogWriter takes, and estimates. Each vehicle's topics are in its namespace."""
+
+    def __init__(self, folder: Path, site: Site, settings: dict[str, Any] | None = None) -> None:
+        self._raw, self._site, self._settings = RawWriter(folder), site, settings or {}
+        self._context = outputs.Context(reference=site.reference, datum=site.datum)
+        self._last: int | None = None
+
+    def write(self, epoch: Epoch) -> None:
+        for route, fields in encode_epoch(epoch, ""):
+            self._put(epoch.time, namespace_of(epoch.vehicle) + route.topic, route.type, fields)
+
+    def write_truth(self, truth: Truth) -> None:
+        for topic, kind, fields in outputs.encode_truth(truth):
+            self._put(truth.time, namespace_of(truth.vehicle) + topic, kind, fields)
+
+    def write_anchor_offsets(self, time: int, offsets: dict[str, int]) -> None:
+        clocks = [
+            AnchorClock(
+                time, name, ClockEstimate(offset, 0.0, np.zeros(4)), self._context.reference, True
+            )
+            for name, offset in offsets.items()
+        ]
+        if clocks:
+            fields = outputs.anchor_clocks(time, clocks)
+            self._put(time, outputs.TRUE_ANCHOR_CLOCKS_TOPIC, outputs.ANCHOR_CLOCKS_TYPE, fields)
+
+    def write_estimate(self, estimate: Estimate) -> None:
+        for product in outputs.PRODUCTS[:2]:
+            if fields := product.encode(estimate, self._context):
+                self._put(
+                    estimate.time,
+                    namespace_of(estimate.vehicle) + product.topic,
+                    product.type,
+                    fields,
+                )
+
+    def close(self) -> None:
+        self._raw.close()
+
+    def _put(self, time: int, topic: str, kind: str, fields: Fields) -> None:
+        if not 0 <= time < 2**31 * SECOND:
+            raise InputError("a bag's stamps must lie between 1970 and 2038")
+        messages = [(f"/{topic}", kind, fields)]
+        if self._last is None:
+            stored = {k: list(v) if isinstance(v, tuple) else v for k, v in self._settings.items()}
+            text = yaml.safe_dump(stored | ({"starts_at_zero": True} if time == 0 else {}))
+            messages[:0] = (
+                (SITE_TOPIC, SITE_TYPE, encode_site(self._site)),
+                (SETTINGS_TOPIC, SETTINGS_TYPE, {"data": text}),
+            )
+        if time % NANOSECOND and time != self._last:  # a header stamp would round it
+            messages.append((EXACT_TIME_TOPIC, EXACT_TIME_TYPE, exact(time)))
+        self._last = time
+        for name, type_name, content in messages:
+            data = type_store().serialize_cdr(build(type_name, content), type_name)
+            self._raw.write(name, type_name, time // NANOSECOND, data)

@@ -1,0 +1,119 @@
+"""The directions that explain one report of beam gains.
+
+gain_b = scale * pattern_b(direction) + error, where the error grows with the gain itself, since
+echoes and pattern errors outweigh the noise. The scale is concentrated out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.radio.beam_patterns import BeamPatterns
+
+MODEL_ERROR, TABLE_ERROR = 0.02, 0.08  # prior relative error of a gain
+PRIOR_WEIGHT = 3.0  # in beams
+ERROR_FLOOR = 0.15  # of the strongest gain: below it errors no longer shrink with the gain
+SHORTLIST, MODES, STEPS = 300, 5, 5
+
+
+class Modes(NamedTuple):
+    """Best first. `costs` are negative log-likelihoods, and `errors` the relative misfits."""
+
+    directions: Array
+    information: Array
+    costs: Array
+    errors: Array
+
+
+class ReportFit:
+    """With `censored`, beams that were not reported are known to be weaker than all that were."""
+
+    def __init__(
+        self, patterns: BeamPatterns, columns: Array, gains: Array, sigma: float, censored: bool
+    ) -> None:
+        self._patterns, self._columns = patterns, columns
+        self._prior = MODEL_ERROR if patterns.is_model else TABLE_ERROR
+        noise = sigma / gains.max()
+        # A Rician magnitude's mean square is the true square plus the noise.
+        heard = np.sqrt(np.maximum((gains / gains.max()) ** 2 - noise**2, 0))
+        self._gains = np.full(len(patterns.columns), heard.min())
+        self._gains[columns] = heard
+        self._weights = 1 / (self._gains**2 + ERROR_FLOOR**2 + (noise / self._prior) ** 2)
+        self._reported = np.zeros(len(self._gains), dtype=bool)
+        self._reported[columns] = True
+        self._censored = censored
+        self._freedom = PRIOR_WEIGHT + max(len(columns) - 1 - patterns.axes, 0)
+
+    def modes(self, guess: Array | None) -> Modes:
+        directions = self._starts()
+        if guess is not None:
+            directions = np.vstack([directions, guess])
+        best, step = np.full(len(directions), np.inf), np.zeros_like(directions)
+        normal = np.zeros((len(directions), *[self._patterns.axes] * 2))
+        for _ in range(STEPS):
+            misfit, trial_normal, trial_step = self._linearised(directions + step)
+            better = misfit < best
+            directions = np.where(better[:, None], directions + step, directions)
+            best, normal[better] = np.minimum(misfit, best), trial_normal[better]
+            step = np.where(better[:, None], trial_step, step / 3)
+        variance = (PRIOR_WEIGHT * self._prior**2 + best) / self._freedom
+        costs, order = (self._freedom + 1) / 2 * np.log(variance), np.argsort(best)
+        information = normal / variance[:, None, None]
+        return Modes(directions[order], information[order], costs[order], np.sqrt(variance[order]))
+
+    def _starts(self) -> Array:
+        """The best grid points, no two of them neighbours."""
+        patterns, own = self._patterns, self._columns
+        table, weights = patterns.on_grid[own], self._weights[own].astype(np.float32)
+        match = (weights * self._gains[own]).astype(np.float32) @ table
+        explained = match * match / (weights @ (table * table) + 1e-30)
+        listed = np.argpartition(-explained, min(SHORTLIST, len(explained) - 1))[:SHORTLIST]
+        residuals, weights_used, _ = self._residuals(patterns.on_grid[:, listed].T)
+        misfit, places, starts = (
+            (weights_used * residuals**2).sum(axis=1),
+            patterns.grid[listed],
+            [],
+        )
+        while len(starts) < MODES and np.isfinite(misfit.min()):
+            starts.append(places[misfit.argmin()])
+            misfit[(np.abs(places - starts[-1]) < 3.5 * patterns.step).all(axis=1)] = np.inf
+        return np.array(starts)
+
+    def _residuals(self, pattern: Array) -> tuple[Array, Array, Array]:
+        """Residuals and their weights [n, beams], and the fitted scale."""
+        weights = self._weights * self._reported
+        scale = (pattern @ (weights * self._gains) / (pattern**2 @ weights + 1e-30))[:, None]
+        residuals = self._gains - scale * pattern
+        return (
+            residuals,
+            self._weights * (self._reported | (self._censored & (residuals < 0))),
+            scale,
+        )
+
+    def _linearised(self, directions: Array) -> tuple[Array, Array, Array]:
+        patterns = self._patterns
+        # A table's own ripple must not pass for a slope, so it is differenced widely.
+        nudge = np.diag(patterns.step * (0.02 if patterns.is_model else 3.0))
+        around = patterns.gains(directions[:, None] + np.vstack([0 * nudge[:1], nudge, -nudge]))
+        pattern = around[:, 0]
+        residuals, weights, scale = self._residuals(pattern)
+        ahead, behind = np.split(around[:, 1:], 2, axis=1)
+        slopes = scale[:, None] * (ahead - behind) / (2 * nudge.diagonal()[:, None])
+        own = (weights * pattern)[:, None]
+        slopes -= (
+            (slopes * own).sum(axis=2, keepdims=True)
+            / ((own * pattern[:, None]).sum(axis=2, keepdims=True) + 1e-30)
+            * pattern[:, None]
+        )
+        normal = (slopes * weights[:, None]) @ slopes.transpose(0, 2, 1) + 1e-3 * np.eye(
+            patterns.axes
+        )
+        step = np.linalg.solve(
+            normal, (slopes * (weights * residuals)[:, None]).sum(axis=2)[..., None]
+        )
+        return (
+            (weights * residuals**2).sum(axis=1),
+            normal,
+            np.clip(step[..., 0], -2 * patterns.step, 2 * patterns.step),
+        )

@@ -1,0 +1,112 @@
+"""Each station's direction of departure to one vehicle, from the beam gains that it reports."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.geometry import Array
+from synloc_ros.core.measurements import Angle, BeamReport, Measurement
+from synloc_ros.core.site import Site
+from synloc_ros.core.time import SECOND
+from synloc_ros.radio.beam_fit import Modes, ReportFit
+from synloc_ros.radio.beam_patterns import BeamPatterns
+from synloc_ros.radio.rate_tracker import RateTracker
+
+TRACK_EXPIRES = 2 * SECOND
+RATE_SIGMA, RATE_DENSITY = math.radians(5.0), math.radians(0.5) ** 2
+LOST_COST = 8.0  # the most by which the track may count against a direction
+WORST_FIT = 0.35
+RIVAL_ODDS = 2e-3
+ECHO_SIGMA = math.radians(0.04)  # an echo inside the beam shifts the pattern without spoiling it
+
+
+@lru_cache(maxsize=64)
+def _patterns(beams: tuple) -> BeamPatterns:
+    return BeamPatterns(beams)
+
+
+class DepartureTracker:
+    """An information-form EKF for each station follows the direction, and chooses among those that
+    fit a report alike. What is passed on is each report's own fit, never the track: the track's
+    errors repeat from one report to the next, and a later filter would count them as fresh.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._tracks: dict[str, RateTracker] = {}
+        for anchor in site.anchors:
+            if beams := site.beams_of(anchor):
+                _patterns(beams)
+
+    def measure(self, time: int, report: BeamReport) -> list[Measurement]:
+        patterns, columns, gains = self.checked(report)
+        track = self.predicted(report.anchor, time)
+        fit = ReportFit(patterns, columns, gains, report.sigma or 0.0, report.strongest)
+        modes = fit.modes(track.values if track else None)
+        direction, covariance, follows = _choose(modes, track)
+        if modes.errors[0] > WORST_FIT:
+            raise BadMeasurementError("gains fit no direction")
+        if np.any(direction < patterns.span[0]) or np.any(direction > patterns.span[1]):
+            raise BadMeasurementError("outside the beams' span")
+        if track and follows:
+            information = np.linalg.inv(covariance)
+            track.update(information, information @ (direction - track.values))
+        else:
+            self.start(report.anchor, time, direction, covariance)
+        return [as_angle(report.anchor, direction, covariance)]
+
+    def checked(self, report: BeamReport) -> tuple[BeamPatterns, Array, Array]:
+        beams, gains = self._site.beams_of(report.anchor), np.array(report.gains, dtype=float)
+        if not beams:
+            raise BadMeasurementError("no beam patterns for this anchor")
+        patterns = _patterns(beams)
+        if len(report.beams) != len(gains) or len(set(report.beams)) != len(gains):
+            raise BadMeasurementError("a beam is repeated or has no gain")
+        if not (np.all((gains >= 0) & (gains < 1e30)) and 0 <= (report.sigma or 0) < 1e30):
+            raise BadMeasurementError("gain negative or not finite")
+        if any(name not in patterns.columns for name in report.beams):
+            raise BadMeasurementError("unknown beam")
+        if np.count_nonzero(gains > 3 * (report.sigma or 0)) <= patterns.axes:
+            raise BadMeasurementError("too few beams")
+        return patterns, np.array([patterns.columns[name] for name in report.beams]), gains
+
+    def predicted(self, anchor: str, time: int) -> RateTracker | None:
+        track = self._tracks.get(anchor)
+        if track is None or not 0 < time - track.time < TRACK_EXPIRES:
+            return None
+        track.predict(time)
+        return track
+
+    def start(self, anchor: str, time: int, direction: Array, covariance: Array) -> RateTracker:
+        ones = np.ones(len(direction))
+        track = RateTracker(time, direction, covariance, RATE_SIGMA * ones, RATE_DENSITY * ones)
+        self._tracks[anchor] = track
+        return track
+
+
+def as_angle(anchor: str, direction: Array, covariance: Array) -> Angle:
+    values, sigmas = direction.tolist(), np.sqrt(covariance.diagonal()).tolist()
+    if len(values) == 1:
+        return Angle(anchor, values[0], azimuth_sigma=sigmas[0])
+    return Angle(anchor, values[0], values[1], sigmas[0], sigmas[1])
+
+
+def _choose(modes: Modes, track: RateTracker | None) -> tuple[Array, Array, bool]:
+    """The likeliest direction, a covariance that reaches its rivals, and whether it is on track."""
+    covariances = np.linalg.inv(modes.information) + ECHO_SIGMA**2 * np.eye(
+        modes.directions.shape[1]
+    )
+    straying = np.zeros(len(modes.costs))
+    if track:
+        gaps = (modes.directions - track.values)[..., None]
+        spread = np.linalg.solve(4 * (covariances + track.covariance), gaps)
+        straying = np.minimum((gaps * spread).sum(axis=(1, 2)) / 2, LOST_COST)
+    costs = modes.costs + straying
+    best = int(costs.argmin())
+    odds, apart = np.exp(costs[best] - costs), modes.directions - modes.directions[best]
+    # Generous on purpose: a rival is either absent or wholly right.
+    reach = np.sqrt(odds) * (odds > RIVAL_ODDS)
+    covariance = covariances[best] + (apart.T * reach) @ apart
+    return modes.directions[best], covariance, bool(straying[best] < LOST_COST)

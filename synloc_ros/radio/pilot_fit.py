@@ -1,0 +1,82 @@
+"""Azimuth, elevation and delay of the strongest paths in a head's pilots.
+
+A path is B(azimuth, elevation, delay) times two polarimetric weights, which are concentrated out.
+The delay is in turns of phase from one pilot to the next, so it is known modulo one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.radio.eadf import Eadf
+from synloc_ros.radio.phasors import power
+
+LONGEST_STEP = np.array([0.15, 0.15, 0.01])
+SEARCHED_DELAYS = 128
+
+
+class Linearised(NamedTuple):
+    """`normal` and `gradient` are half the Fisher matrix and score at unit noise, path by path."""
+
+    normal: Array
+    gradient: Array
+    residual: Array
+    energies: Array
+
+    def step(self) -> Array:
+        damped = self.normal + np.diag(1e-3 * self.normal.diagonal() + 1e-9)
+        step = np.linalg.solve(damped, self.gradient).reshape(-1, 3)
+        return step / np.maximum(np.abs(step / LONGEST_STEP).max(axis=1, keepdims=True), 1.0)
+
+
+def search(response: Array, eadf: Eadf) -> Array:
+    """The strongest path, on a grid."""
+    profile = np.fft.ifft(response, SEARCHED_DELAYS)
+    delay = int(power(profile).sum(axis=0).argmax())
+    beams = eadf.matched.reshape(-1, eadf.ports) @ profile[:, delay].astype(np.complex64)
+    best = power(beams).reshape(-1, 2).sum(axis=1).argmax()
+    return np.array([*eadf.grid[best], delay / SEARCHED_DELAYS])
+
+
+def linearise(response: Array, eadf: Eadf, paths: Array) -> Linearised:
+    slope = -2j * np.pi * (np.arange(response.shape[1]) - (response.shape[1] - 1) / 2)
+    patterns = np.array([eadf.response(azimuth, elevation) for azimuth, elevation, _ in paths])
+    ramps = np.exp(paths[:, 2:] * slope)
+    space = patterns[:, 0].transpose(0, 2, 1).reshape(-1, eadf.ports)
+    time = np.repeat(ramps, 2, axis=0)
+    gram = (space.conj() @ space.T) * (time.conj() @ time.T)
+    gram.flat[:: len(gram) + 1] *= 1 + 1e-4
+    projector = np.linalg.inv(gram)
+    weights = projector @ ((space.conj() @ response) * time.conj()).sum(axis=1)
+    residual = response - (space.T * weights) @ time
+
+    fields = (patterns @ weights.reshape(-1, 1, 2, 1))[..., 0]
+    d_space = fields[:, [1, 2, 0]].reshape(-1, eadf.ports)
+    d_time = np.stack([ramps, ramps, ramps * slope], axis=1).reshape(len(d_space), -1)
+    mixed = (d_space.conj() @ space.T) * (d_time.conj() @ time.T)
+    normal = (d_space.conj() @ d_space.T) * (
+        d_time.conj() @ d_time.T
+    ) - mixed @ projector @ mixed.conj().T
+    gradient = ((d_space.conj() @ residual) * d_time.conj()).sum(axis=1)
+    energies = power(fields[:, 0]).sum(axis=1) * response.shape[1]
+    return Linearised(normal.real, gradient.real, residual, energies)
+
+
+def refine(response: Array, eadf: Eadf, paths: Array, steps: int) -> tuple[Array, Linearised]:
+    best, length = linearise(response, eadf, paths), 1.0
+    for _ in range(steps):
+        moved = paths + length * best.step()
+        trial = linearise(response, eadf, moved)
+        if power(trial.residual).sum() < power(best.residual).sum():
+            paths, best = moved, trial
+        else:
+            length /= 3
+    return paths, best
+
+
+def interference(residual: Array) -> tuple[float, float]:
+    """Power per sample that is white over the pilots, and the echo energy near the fitted delay."""
+    profile = power(np.fft.ifft(residual, norm="ortho")).sum(axis=0)
+    white = float(np.median(profile))
+    return white / len(residual) + 1e-12, max(float(profile.sum()) - white * len(profile), 0.0)

@@ -1,0 +1,137 @@
+"""The container port of Rastorgueva-Foi et al.: trucks that report the gains of 39 GHz beams."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from synloc_ros.core.beams import Beam
+from synloc_ros.core.geometry import Array, bearing, wrap
+from synloc_ros.core.measurements import BeamReport, Measurement
+from synloc_ros.core.settings import setting
+from synloc_ros.core.site import Anchor, Site
+from synloc_ros.core.time import LIGHT_SPEED, SECOND
+from synloc_ros.radio.beam_gains import estimate_beams
+from synloc_ros.radio.beam_patterns import BeamPatterns, aperture_gain
+from synloc_ros.radio.phasors import phasor, power
+from synloc_ros.simulation.motion import Drive, SpeedProfile, State
+from synloc_ros.simulation.ray_tracer import Paths
+from synloc_ros.simulation.scenario import DATUM, Scenario, ScenarioSettings, Vehicle
+from synloc_ros.simulation.sensors import Sensors
+from synloc_ros.simulation.streets import street_route
+from synloc_ros.simulation.traced_links import TracedLinks
+from synloc_ros.simulation.world import Box, World
+
+CARRIER, SUBCARRIERS, SPACING = 39e9, 80, 120e3
+# 21 dBm over the band, against -174 dBm/Hz and a 7 dB noise figure; 30 dBi and 17 dBi beams.
+SNR_AT_UNIT_GAIN = 10 ** ((21 + 174 - 7 + 30 + 17) / 10) / (SUBCARRIERS * SPACING)
+STEERING, WIDTH = np.radians(np.arange(-17.5, 18, 5.0)), math.radians(3.0)
+TRUCK_BEAMS = np.arange(52) * math.tau / 52
+TRUCK_TILT, TRUCK_WIDTHS = math.radians(15.0), np.radians([6.0, 40.0])
+SPEED, ANTENNA_HEIGHT, TRUCK_LENGTH = 2.0, 1.5, 12.0
+STATIONS = (
+    Anchor("south", (12.0, -120.0, 50.0), (0.0, math.radians(23), math.radians(90))),
+    Anchor("north", (-110.0, 180.0, 50.0), (0.0, math.radians(18), math.radians(-50))),
+)
+BUILDINGS = [Box((70, 110), (-60, 20), 52, "metal"), Box((-150, -110), (20, 90), 52, "metal")]
+# Blocks of containers 10 m high: x and y extents.
+BESIDE_THE_ROUTE = [
+    (x, (y, y + 25)) for x in ((-52, -40), (16, 28), (38, 50)) for y in (-45, -5, 35, 75)
+]
+IN_THE_YARD = [
+    ((-20, -8), (-30, 10)),
+    ((8, 20), (-20, 28)),
+    ((-24, -10), (48, 70)),
+    ((-2, 12), (54, 80)),
+    ((36, 48), (30, 90)),
+]
+
+
+@dataclass(frozen=True)
+class PortSettings(ScenarioSettings):
+    route: str = setting(
+        "straight", "The paper's, or turns between stacks.", choices=("straight", "yard")
+    )
+    trucks: int = setting(3, "Trucks in the platoon.", 1, 4)
+    feedback_beams: int = setting(32, "How many of the strongest gains a truck reports.", 1, 64)
+    stations: int = setting(2, "With one, the height must be given.", 1, 2)
+
+
+def _beams() -> list[Beam]:
+    directions = [(azimuth, elevation) for elevation in STEERING for azimuth in STEERING]
+    return [
+        Beam("", str(number), np.array([azimuth]), np.array([elevation]), np.ones(1), WIDTH)
+        for number, (azimuth, elevation) in enumerate(directions)
+    ]
+
+
+def _profile(settings: PortSettings, rng: np.random.Generator, leads: bool) -> SpeedProfile:
+    """The leader holds 2 m/s on the paper's route. Followers drift, and in the yard all slow down."""
+    legs, speed = [], SPEED
+    for number in range(12):
+        usual = 1.4 if settings.route == "yard" and number % 4 == 2 else SPEED
+        drift = 0.0 if leads else rng.uniform(0.03, 0.1) * (-1) ** number
+        hold = 6.0 - max(abs(usual + drift - speed) / 0.3, 1.01) - 1.0
+        legs.append((speed := usual + drift + 1e-9 * (-1) ** number, 0.3, hold))
+    return SpeedProfile(SPEED, legs, ramp=1.0)
+
+
+class Port(Scenario):
+    Settings = PortSettings
+    radio_period = 16 * SECOND // 100
+
+    def __init__(self, settings: PortSettings) -> None:
+        super().__init__(settings)
+        self._settings, rng = settings, self.generator()
+        straight = settings.route == "straight"
+        corners = [] if straight else [(40.0, -1), (64.0, 1)]
+        route, _ = street_route(
+            corners, 130.0, (rng.uniform(-1, 1), rng.uniform(-1, 1), math.pi / 2)
+        )
+        stacks = [
+            Box(x, y, 10.0, "metal") for x, y in (BESIDE_THE_ROUTE if straight else IN_THE_YARD)
+        ]
+        self.world = World([*BUILDINGS, *stacks], CARRIER, ground="dry ground")
+        self.site = Site(STATIONS[: settings.stations], datum=DATUM, beams=_beams())
+        self._patterns = BeamPatterns(self.site.beams)
+        self._links = TracedLinks(self.world, self.radio_period)
+
+        self.vehicles, behind = [], 0.0
+        for number in range(settings.trucks):
+            drive = Drive(route, _profile(settings, rng, number == 0), ANTENNA_HEIGHT, -behind)
+            self.vehicles.append(Vehicle(f"truck{number + 1}", drive, Sensors(self.generator())))
+            behind += TRUCK_LENGTH + rng.uniform(6, 9)
+        self.length = self.vehicles[0].drive.profile.time_to(100.0)
+        self._rng = self.generator()
+
+    def radio(self, time: int, vehicle: Vehicle, state: State) -> list[Measurement]:
+        if not self.sees_sky(time, state):
+            return []
+        heard = ((a, self._links.paths(time, vehicle, a)) for a in self.site.anchors.values())
+        return [
+            self._report(anchor, paths, state.yaw) for anchor, paths in heard if len(paths.length)
+        ]
+
+    def _report(self, station: Anchor, paths: Paths, yaw: float) -> BeamReport:
+        """The truck keeps the receive beam of the strongest of the 64 x 52 pairs. Only that beam's
+        pilots are drawn with noise, as no other's are reported."""
+        sent = self._patterns.gains(np.stack(bearing(paths.at_anchor @ station.to_map), axis=-1))
+        sent *= (paths.at_anchor @ station.to_map)[:, :1] > 0
+        azimuth, elevation = bearing(paths.at_vehicle)
+        taken = aperture_gain(wrap(azimuth[:, None] - yaw - TRUCK_BEAMS), TRUCK_WIDTHS[0])
+        taken *= aperture_gain(elevation - TRUCK_TILT, TRUCK_WIDTHS[1])[:, None]
+        weights = math.sqrt(SNR_AT_UNIT_GAIN) * paths.gains[:, :1] * taken
+        bins = (np.arange(SUBCARRIERS) - (SUBCARRIERS - 1) / 2) * SPACING
+        ramps = phasor(-np.outer(paths.length / LIGHT_SPEED, bins))
+        first = (ramps @ ramps[np.abs(weights).max(axis=1).argmax()].conj())[:, None]
+        chosen = power(sent.T @ (weights * first)).max(axis=0).argmax()
+        received = ((sent.T * weights[:, chosen]) @ ramps).astype(np.complex64)
+        noise = self._rng.standard_normal((len(received), 2 * SUBCARRIERS), dtype=np.float32)
+        estimates = estimate_beams(
+            received + noise.view(np.complex64) * np.float32(0.5**0.5), SPACING
+        )
+        best: Array = np.argsort(-estimates.gain)[: self._settings.feedback_beams]
+        sigma = float(np.median(estimates.gain_sigma))
+        return BeamReport(
+            station.name, tuple(map(str, best)), tuple(estimates.gain[best].tolist()), sigma
+        )
