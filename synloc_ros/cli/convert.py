@@ -13,13 +13,13 @@ from synloc_ros.core.estimate import Truth
 from synloc_ros.core.measurements import Epoch, IqBurst, Pilots
 from synloc_ros.formats.bags.writer import BagWriter
 from synloc_ros.formats.log_folder import LogWriter
-from synloc_ros.formats.logs import Log, ReadingSettings, is_bag
+from synloc_ros.formats.logs import Log, is_bag, without_reading
 from synloc_ros.formats.output import output_folder
 
 
 def main(arguments: Namespace) -> None:
     log, values = log_and_settings(arguments)
-    settings = {key: value for key, value in values.items() if key not in ReadingSettings.names()}
+    settings = without_reading(values)
     to_folder = is_bag(arguments.log)
     with output_folder(arguments.out, arguments.overwrite) as folder:
         if not to_folder:

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from contextlib import closing
+from dataclasses import replace
 
 from synloc_ros.cli.common import log_and_settings, progress, warn
 from synloc_ros.core.boxes import Counts
@@ -9,8 +10,10 @@ from synloc_ros.core.errors import BadMeasurementError, InputError
 from synloc_ros.core.exchange import own_range
 from synloc_ros.core.measurements import Epoch, Exchange, Measurement, Signal
 from synloc_ros.core.screening import screen
+from synloc_ros.core.site import Site
 from synloc_ros.estimation.models.two_way import CRYSTAL_TOLERANCE
 from synloc_ros.formats.log_folder import LogWriter
+from synloc_ros.formats.logs import without_reading
 from synloc_ros.formats.output import output_folder, write_summary
 from synloc_ros.pipeline import FrontEnds
 
@@ -20,13 +23,17 @@ def main(arguments: Namespace) -> None:
     counts = Counts()
     front_ends = FrontEnds(log.site, values, counts)
     with output_folder(arguments.out, arguments.overwrite) as folder:
-        with closing(LogWriter(folder, log.site, log.settings)) as writer:
+        with closing(
+            LogWriter(folder, _uncorrected(log.site), without_reading(log.settings))
+        ) as writer:
             for epoch in progress(log.epochs(), "measuring"):
                 signals = tuple(item for item in epoch.measurements if isinstance(item, Signal))
                 measured = front_ends.measure(
                     Epoch(epoch.time, signals, epoch.vehicle)
                 ).measurements
-                writer.write(Epoch(epoch.time, (*measured, *_ranges(epoch, counts)), epoch.vehicle))
+                writer.write(
+                    Epoch(epoch.time, (*measured, *_ranges(epoch, log.site, counts)), epoch.vehicle)
+                )
         if not counts.used:
             cause = ", ".join(counts.faults()) or "it holds no channels, IQ or exchanges"
             raise InputError(f"{log.path}: nothing to measure; {cause}")
@@ -39,7 +46,13 @@ def main(arguments: Namespace) -> None:
     )
 
 
-def _ranges(epoch: Epoch, counts: Counts) -> list[Measurement]:
+def _uncorrected(site: Site) -> Site:
+    """The ranges written have had the anchors' calibration applied already."""
+    anchors = (replace(anchor, delay=0.0, scale=0.0) for anchor in site.anchors.values())
+    return Site(anchors, site.centre_line, site.datum, site.beams)
+
+
+def _ranges(epoch: Epoch, site: Site, counts: Counts) -> list[Measurement]:
     ranges: list[Measurement] = []
     for item in epoch.measurements:
         if isinstance(item, Exchange):
@@ -49,5 +62,7 @@ def _ranges(epoch: Epoch, counts: Counts) -> list[Measurement]:
                 counts.reject("exchange", str(reason))
             else:
                 counts.used["exchange"] += 1
-                ranges.append(own_range(item, CRYSTAL_TOLERANCE))
+                raw, anchor = own_range(item, CRYSTAL_TOLERANCE), site.anchors.get(item.anchor)
+                delay, scale = (anchor.delay, anchor.scale) if anchor else (0.0, 0.0)
+                ranges.append(replace(raw, range=(raw.range - delay) / (1 + scale)))
     return ranges

@@ -17,17 +17,24 @@ NR_CELLS = 1008
 
 @dataclass(frozen=True)
 class Anchor:
-    """A fixed radio. `orientation` is roll, pitch and yaw of its array, whose boresight is x."""
+    """A fixed radio. `orientation` is roll, pitch and yaw of its array, whose boresight is x.
+
+    It is known to read a distance d as (1 + scale) d + delay, in metres.
+    """
 
     name: str
     position: Vector
     orientation: Vector = ORIGIN
     free_clock: bool = False
     cell: int | None = None
+    delay: float = 0.0
+    scale: float = 0.0
 
     def __post_init__(self) -> None:
         if not np.all(np.abs([self.position, self.orientation]) < LARGEST_COORDINATE):
             raise InputError(f"anchor {self.name!r} has a non-finite or impossible pose")
+        if not (abs(self.delay) < 1e5 and abs(self.scale) < 0.5):
+            raise InputError(f"anchor {self.name!r} has an impossible delay or scale")
         if self.cell is not None and not 0 <= self.cell < NR_CELLS:
             raise InputError(f"anchor {self.name!r} has cell {self.cell}, outside 0 to 1007")
 

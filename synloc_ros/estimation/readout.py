@@ -10,7 +10,7 @@ from synloc_ros.core.time import LIGHT_SPEED, from_metres
 from synloc_ros.estimation.belief import OFFSET, SKEW, VEHICLE, Belief, Key
 from synloc_ros.estimation.integrity import protection_level
 from synloc_ros.estimation.mixture import POSITION, YAW, Mixture
-from synloc_ros.estimation.models.sight import MULTIPATH
+from synloc_ros.estimation.models.sight import MULTIPATH, SURVEY_STATES
 from synloc_ros.estimation.motion import WHEEL_SCALE, YAW_RATE
 
 VAGUEST_HEADING = 0.7**2
@@ -107,6 +107,26 @@ def _clock(belief: Belief, whole: Mixture) -> ClockEstimate | None:
         float(skew / LIGHT_SPEED),
         whole.covariance[0][columns[:, None], columns] / LIGHT_SPEED**2,
     )
+
+
+def read_anchor_corrections(belief: Belief) -> dict[str, dict[str, tuple[float, float]]]:
+    """Value and sigma of each anchor's constants. The delay and scale that all two-way ranges
+    share are put down to the anchors, since one vehicle cannot tell whose they are."""
+    whole, found = belief.mixture.collapsed(), dict[str, dict[str, tuple[float, float]]]()
+    shared = whole.index.get(Key(VEHICLE, "range_offset_m"))
+    for name, item in read_calibration(belief).items():
+        anchor, _, state = name.rpartition("/")
+        if anchor and state in (*SURVEY_STATES, "delay_m"):
+            found.setdefault(anchor, {})[state] = item["value"], item["sigma"]
+    for anchor, own in found.items():
+        if shared is not None and "delay_m" in own:
+            column, (value, sigma) = whole.index.get(Key(anchor, "delay_m")), own["delay_m"]
+            cross = 0.0 if column is None else whole.covariance[0, column, shared]
+            variance = sigma**2 + whole.covariance[0, shared, shared] + 2 * cross
+            own["delay_m"] = value + whole.mean[0, shared], math.sqrt(max(variance, 0.0))
+        if (scale := whole.index.get(Key(VEHICLE, "range_scale"))) is not None:
+            own["scale"] = whole.mean[0, scale], math.sqrt(whole.covariance[0, scale, scale])
+    return found
 
 
 def read_calibration(belief: Belief) -> dict[str, dict[str, float]]:

@@ -108,6 +108,8 @@ class FilterSettings(Settings):
         2.0, "Prior sigma of the hardware delay that all two-way ranges share, m.", 0, 1e3
     )
     anchor_delay_sigma: float = setting(0.02, "Prior sigma of each anchor's own delay, m.", 0, 100)
+    anchor_position_sigma: float = setting(0.0, "Survey error of each anchor, m.", 0, 20)
+    anchor_angle_sigma: float = setting(0.0, "Error of each anchor's orientation, rad.", 0, 0.3)
     wheel_scale_sigma: float = setting(0.02, "Prior sigma of the wheels' scale error.", 0, 0.5)
     gyro_bias_sigma: float = setting(0.005, "Prior sigma of a yaw-rate bias, rad/s.", 0, 1)
     accelerometer_bias_sigma: float = setting(

@@ -30,6 +30,10 @@ from synloc_ros.formats.table import Dialect, TableWriter, read_table
 SAME_INSTANT = 500_000
 
 
+class NoRadioError(InputError):
+    """The folder holds a site and nothing to locate with."""
+
+
 class LogFolder:
     """`settings` are those stored with the recording; the user's override them."""
 
@@ -51,7 +55,7 @@ class LogFolder:
         radio = [table for table in TABLES if issubclass(table.kind, Radio | BeamReport)]
         if not self._channels and not any(table in radio for table, _ in self._tables):
             names = ", ".join(f"{table.name}.csv" for table in radio)
-            raise InputError(f"{folder}: no radio measurements; expected {names} or channels.npz")
+            raise NoRadioError(f"{folder}: no radio measurements; expected {names} or channels.npz")
 
     def epochs(self) -> Iterator[Epoch]:
         """In time order. Every file is checked before the first epoch is returned."""

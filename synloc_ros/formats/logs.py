@@ -42,6 +42,11 @@ class ReadingSettings(Settings):
         return read_site(Path(self.site), self.datum, self.dialect()) if self.site else None
 
 
+def without_reading(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that still hold once a recording has been read and written again."""
+    return {key: value for key, value in values.items() if key not in ReadingSettings.names()}
+
+
 def pairs(text: str, name: str) -> dict[str, str]:
     parts = [part.replace(":=", ":").rpartition(":") for part in text.split(",") if part.strip()]
     if not all(theirs.strip() and ours.strip() for theirs, _, ours in parts):

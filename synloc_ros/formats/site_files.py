@@ -1,4 +1,4 @@
-"""A site on disk: `anchors.csv`, and optionally `centreline.csv`, `beam_patterns.csv` and `log.yaml`."""
+"""A site on disk: `anchors.csv`, with any `centreline.csv`, `beam_patterns.csv` and `log.yaml`."""
 
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,8 @@ _ANCHOR_DETAILS = [
     *optional(cells.ANGLE, "roll", "pitch", "yaw"),
     *optional(cells.choice("reference", "free"), "clock"),
     *optional(cells.INTEGER, "cell"),
+    *optional(cells.LENGTH, "delay"),
+    *optional(cells.NUMBER, "scale"),
 ]
 _NAME = required(cells.NAME, "anchor")
 _TOLERANCE = optional(cells.LENGTH, "tolerance")
@@ -69,7 +71,17 @@ def read_site(path: Path, datum: Vector | None = None, dialect: Dialect | None =
             position = as_vector(_place(row, origin, needs_height=True))
             orientation = as_vector(row[angle] or 0.0 for angle in ("roll", "pitch", "yaw"))
             free = row["clock"] == "free"
-            anchors.append(Anchor(row["anchor"], position, orientation, free, row["cell"]))
+            anchors.append(
+                Anchor(
+                    row["anchor"],
+                    position,
+                    orientation,
+                    free,
+                    row["cell"],
+                    row["delay"] or 0.0,
+                    row["scale"] or 0.0,
+                )
+            )
         except InputError as error:
             raise InputError(f"{anchors_path}, row {line}: {error}") from None
     centre_line = _read_centre_line(folder, origin, dialect)
@@ -81,7 +93,17 @@ def read_site(path: Path, datum: Vector | None = None, dialect: Dialect | None =
         raise InputError(f"{anchors_path}: {error}") from None
 
 
-def write_site(folder: Path, site: Site, settings: dict[str, Any] | None = None) -> None:
+def write_site(
+    folder: Path,
+    site: Site,
+    settings: dict[str, Any] | None = None,
+    sigmas: dict[str, dict[str, float]] | None = None,
+) -> None:
+    """`sigmas` are a calibration's, by anchor; they are written for the reader's eye only."""
+    extra = {
+        name: {f"sigma_{k}": v for k, v in own.items()} for name, own in (sigmas or {}).items()
+    }
+    notes_columns = optional(cells.NUMBER, *sorted({key for own in extra.values() for key in own}))
     rows = (
         {
             "anchor": anchor.name,
@@ -94,10 +116,15 @@ def write_site(folder: Path, site: Site, settings: dict[str, Any] | None = None)
             ),
             "clock": "free" if anchor.free_clock else "reference",
             "cell": anchor.cell,
+            "delay": anchor.delay or None,
+            "scale": anchor.scale or None,
+            **extra.get(anchor.name, {}),
         }
         for anchor in site.anchors.values()
     )
-    write_table(folder / "anchors.csv", [*_NAME, *_PLACE[:3], *_ANCHOR_DETAILS], rows)
+    write_table(
+        folder / "anchors.csv", [*_NAME, *_PLACE[:3], *_ANCHOR_DETAILS, *notes_columns], rows
+    )
     if line := site.centre_line:
         points = (
             {**dict(zip(_XYZ, point, strict=False)), "tolerance": line.tolerance}

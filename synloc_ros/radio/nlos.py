@@ -101,11 +101,13 @@ class NlosClassifier:
         self._network = None if model == "none" else load_network(model)
 
     def measure(self, time: int, channel: Channel) -> list[Measurement]:
-        if self._network is None:
-            return []
+        return [self.verdict(channel)] if self._network else []
+
+    def verdict(self, channel: Channel) -> LinkVerdict:
+        assert self._network is not None
         response, power = normalised(channel)
         features = FEATURE_SETS[self._network.features].extract(channel, response)
         chance = float(self._network.p_nlos(features[None])[0])
         if not -1e-6 <= chance <= 1 + 1e-6:
             raise BadMeasurementError("the model gave no probability")
-        return [LinkVerdict(channel.anchor, min(max(chance, 0.0), 1.0), 10 * math.log10(power))]
+        return LinkVerdict(channel.anchor, min(max(chance, 0.0), 1.0), 10 * math.log10(power))

@@ -8,7 +8,7 @@ from synloc_ros.core.geometry import Array, wrap
 from synloc_ros.core.measurements import Angle
 from synloc_ros.core.site import Anchor
 from synloc_ros.estimation.belief import Belief
-from synloc_ros.estimation.models.sight import Sight, add_multipath, set_noise
+from synloc_ros.estimation.models.sight import Sight, add_link_errors, set_noise
 from synloc_ros.estimation.update import Row
 
 GUESSED_SIGMA = 0.03
@@ -26,7 +26,7 @@ def angle_rows(belief: Belief, anchor: Anchor, measured: Angle) -> Iterator[Row]
     row = Row("azimuth", residual, 0.0, {}, gradient, _curvature(sight, flat))
     row.blocked_width, row.outlier_share = BLOCKED_AZIMUTH, WRONG_PATH_SHARE
     set_noise(belief, row, measured.azimuth_sigma, GUESSED_SIGMA)
-    yield add_multipath(belief, row, anchor.name)
+    yield add_link_errors(belief, row, anchor)
 
     if measured.elevation is None:
         return
@@ -41,7 +41,7 @@ def angle_rows(belief: Belief, anchor: Anchor, measured: Angle) -> Iterator[Row]
     row = Row("elevation", residual, 0.0, {}, gradient, curvature)
     row.blocked_width, row.outlier_share = BLOCKED_ELEVATION, WRONG_PATH_SHARE
     set_noise(belief, row, measured.elevation_sigma, GUESSED_SIGMA)
-    yield add_multipath(belief, row, anchor.name)
+    yield add_link_errors(belief, row, anchor)
 
 
 def _curvature(sight: Sight, flat: Array) -> Array:

@@ -10,7 +10,7 @@ from synloc_ros.estimation.models.clocks import add_clocks, add_skews, clock_ori
 from synloc_ros.estimation.models.sight import (
     Sight,
     add_anchor_delay,
-    add_multipath,
+    add_link_errors,
     distance_row,
     set_noise,
 )
@@ -30,7 +30,7 @@ def delay_rows(belief: Belief, anchor: Anchor, measured: Downlink | Uplink) -> I
     add_clocks(belief, row, anchor, sign)
     add_anchor_delay(belief, row, anchor)
     sigma = measured.sigma and LIGHT_SPEED * measured.sigma
-    yield add_multipath(belief, set_noise(belief, row, sigma, GUESSED_DELAY_SIGMA), anchor.name)
+    yield add_link_errors(belief, set_noise(belief, row, sigma, GUESSED_DELAY_SIGMA), anchor)
 
 
 def doppler_rows(belief: Belief, anchor: Anchor, measured: Doppler) -> Iterator[Row]:

@@ -8,7 +8,7 @@ from synloc_ros.estimation.belief import VEHICLE, Belief, Drift
 from synloc_ros.estimation.models.sight import (
     Sight,
     add_anchor_delay,
-    add_multipath,
+    add_link_errors,
     add_term,
     distance_row,
     set_noise,
@@ -25,7 +25,7 @@ def range_rows(belief: Belief, anchor: Anchor, measured: Range) -> Iterator[Row]
     assert row.gradient is not None
     row.gradient = row.gradient * (1 + belief.mixture[scale])[:, None]
     add_term(belief, row, scale, Sight(belief, anchor).distance)
-    yield add_multipath(belief, set_noise(belief, row, measured.sigma, GUESSED_SIGMA), anchor.name)
+    yield add_link_errors(belief, set_noise(belief, row, measured.sigma, GUESSED_SIGMA), anchor)
 
 
 def two_way_row(belief: Belief, anchor: Anchor, quantity: str, metres: float) -> Row:

@@ -13,6 +13,7 @@ from synloc_ros.estimation.update import Row
 
 DETOUR = 3.0  # m, the typical excess path of a blocked link
 MULTIPATH = "multipath"
+SURVEY_STATES = ("x_m", "y_m", "z_m", "turn_x_rad", "turn_y_rad", "turn_z_rad")  # in map axes
 
 
 class Sight:
@@ -35,7 +36,7 @@ def distance_row(belief: Belief, anchor: Anchor, quantity: str, metres: float) -
     sight = Sight(belief, anchor)
     across = sight.spreads()[1]
     curvature = np.minimum(0.5 * (across / sight.distance) ** 2, across)
-    residual = metres - sight.distance
+    residual = metres - anchor.delay - (1 + anchor.scale) * sight.distance
     return Row(
         quantity, residual, 0.0, {}, sight.unit, curvature, blocked_width=DETOUR, delayed=True
     )
@@ -54,13 +55,28 @@ def set_noise(belief: Belief, row: Row, sigma: float | None, guess: float) -> Ro
     return row
 
 
-def add_multipath(belief: Belief, row: Row, link: str) -> Row:
-    """A persistent error of the link: a unit Gauss-Markov state, scaled to the row's noise."""
+def add_link_errors(belief: Belief, row: Row, anchor: Anchor) -> Row:
+    """The link's persistent errors: its anchor's survey, and multipath, which is a unit
+    Gauss-Markov state scaled to the row's noise."""
+    if belief.settings.anchor_position_sigma or belief.settings.anchor_angle_sigma:
+        _add_survey_errors(belief, row, anchor)
     drift = Drift(1.0, belief.settings.multipath_time)
-    state = belief.drift(link, f"{MULTIPATH} {row.quantity}", drift)
+    state = belief.drift(anchor.name, f"{MULTIPATH} {row.quantity}", drift)
     level = belief.multipath_levels.get(state.name, FIRST_MULTIPATH_LEVEL)
     add_term(belief, row, state, math.sqrt(level * row.variance))
     return row
+
+
+def _add_survey_errors(belief: Belief, row: Row, anchor: Anchor) -> None:
+    """Moving or turning the anchor looks like moving the antenna the other way."""
+    assert row.gradient is not None
+    settings = belief.settings
+    slopes = np.hstack([-row.gradient, np.cross(row.gradient, Sight(belief, anchor).offset)])
+    turns = 0.0 if row.delayed else settings.anchor_angle_sigma
+    sigmas = [settings.anchor_position_sigma] * 3 + [turns] * 3
+    for name, sigma, slope in zip(SURVEY_STATES, sigmas, slopes.T, strict=True):
+        if sigma:
+            add_term(belief, row, belief.drift(anchor.name, name, Drift(sigma)), slope)
 
 
 def add_anchor_delay(belief: Belief, row: Row, anchor: Anchor) -> None:

@@ -17,7 +17,7 @@ from synloc_ros.core.time import LIGHT_SPEED, SECOND, to_metres, to_seconds
 from synloc_ros.estimation.belief import VEHICLE, Belief
 from synloc_ros.estimation.models.clocks import add_clocks, add_skews, clock_origin
 from synloc_ros.estimation.models.ranging import two_way_row
-from synloc_ros.estimation.models.sight import Sight, add_multipath, set_noise
+from synloc_ros.estimation.models.sight import Sight, add_link_errors, set_noise
 from synloc_ros.estimation.update import Row
 
 GUESSED_JITTER = 2e-9
@@ -136,4 +136,4 @@ def exchange_rows(belief: Belief, anchor: Anchor, stamps: Exchange) -> Iterator[
         sigma = LIGHT_SPEED * (stamps.sigma or GUESSED_JITTER)
         if stamps.t3 is None:
             row.curvature += (CRYSTAL_TOLERANCE * to_metres(stamps.t5 - stamps.t2)) ** 2
-    yield add_multipath(belief, _noisy(belief, row, stamps, sigma), anchor.name)
+    yield add_link_errors(belief, _noisy(belief, row, stamps, sigma), anchor)

@@ -22,6 +22,8 @@ def decode_site(message: Any) -> Site:
             (m.roll, m.pitch, m.yaw),
             bool(m.free_clock),
             None if m.cell < 0 else int(m.cell),
+            m.delay,
+            m.scale,
         )
         for m in message.anchors
     ]
@@ -53,6 +55,8 @@ def encode_site(site: Site) -> Fields:
                 "name": anchor.name,
                 "position": xyz(anchor.position),
                 **dict(zip(("roll", "pitch", "yaw"), map(float, anchor.orientation), strict=True)),
+                "delay": float(anchor.delay),
+                "scale": float(anchor.scale),
                 "free_clock": anchor.free_clock,
                 "cell": -1 if anchor.cell is None else anchor.cell,
             }

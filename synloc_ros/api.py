@@ -1,0 +1,107 @@
+"""The public Python interface. It needs no ROS; every other module may change between releases.
+
+SI units and radians throughout. Times and radio stamps are integer picoseconds.
+"""
+
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from synloc_ros.core.errors import InputError
+from synloc_ros.core.estimate import ClockEstimate, Estimate, Status
+from synloc_ros.core.geodesy import Datum
+from synloc_ros.core.measurements import (
+    Angle,
+    BeamReport,
+    Channel,
+    Doppler,
+    Downlink,
+    Epoch,
+    Exchange,
+    Fix,
+    Imu,
+    LinkVerdict,
+    Range,
+    Uplink,
+    Wheels,
+)
+from synloc_ros.core.settings import unknown_keys
+from synloc_ros.core.site import Anchor, CentreLine, Site
+from synloc_ros.core.time import SECOND, parse_time
+from synloc_ros.formats import site_files
+from synloc_ros.formats.logs import ReadingSettings, open_log
+from synloc_ros.pipeline import SETTINGS, Pipeline
+
+__all__ = [
+    "SECOND",
+    "Anchor",
+    "Angle",
+    "BeamReport",
+    "CentreLine",
+    "Channel",
+    "ClockEstimate",
+    "Datum",
+    "Doppler",
+    "Downlink",
+    "Epoch",
+    "Estimate",
+    "Exchange",
+    "Fix",
+    "Imu",
+    "InputError",
+    "LinkVerdict",
+    "Locator",
+    "Range",
+    "Site",
+    "Status",
+    "Uplink",
+    "Wheels",
+    "locate",
+    "parse_time",
+    "read_site",
+]
+
+
+def _checked(settings: dict[str, Any]) -> dict[str, Any]:
+    known = [name for group in (*SETTINGS, ReadingSettings) for name in group.names()]
+    if complaints := unknown_keys(settings, known):
+        raise InputError(complaints[0])
+    return settings
+
+
+class Locator:
+    """The front ends and a filter for each vehicle. `settings` are those of `--set`."""
+
+    def __init__(self, site: Site, **settings: Any) -> None:
+        self._pipeline = Pipeline(site, _checked(settings))
+        self._newest: dict[str, int] = {}
+
+    def update(self, epoch: Epoch) -> Estimate | None:
+        """The vehicle's estimate at the epoch's time, or None before its first fix.
+
+        Bad measurements are dropped and counted. An epoch with none just predicts. Each vehicle's
+        epochs must come in time order.
+        """
+        if not isinstance(epoch.time, int):
+            raise InputError("an epoch's time is an int of picoseconds; see SECOND and parse_time")
+        if epoch.time < self._newest.get(epoch.vehicle, epoch.time):
+            raise InputError(f"an epoch of {epoch.vehicle!r} is older than the one before it")
+        self._newest[epoch.vehicle] = epoch.time
+        return self._pipeline.step(epoch).estimate
+
+    def counts(self) -> dict[str, Any]:
+        """Measurements used, and rejected by reason, as in `summary.json`."""
+        return self._pipeline.counts.summary()
+
+
+def read_site(path: str | PathLike[str]) -> Site:
+    """The site in a folder with `anchors.csv`."""
+    return site_files.read_site(Path(path))
+
+
+def locate(log: str | PathLike[str], **settings: Any) -> Iterator[Estimate]:
+    """The estimates of a log folder or a bag, in time order. `smooth=True` uses later data too."""
+    opened = open_log(Path(log), _checked(settings))
+    steps = Pipeline(opened.site, {**opened.settings, **settings}).track(opened.epochs())
+    return (step.estimate for step in steps if step.estimate)

@@ -1,0 +1,46 @@
+"""`synloc check`: exits with 1 if it finds anything."""
+
+import tempfile
+from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from synloc_ros.cli.common import chosen_settings, log_and_settings, progress
+from synloc_ros.cli.locate import doubts
+from synloc_ros.cli.results import Results
+from synloc_ros.evaluation.checks import LogChecks, check_site
+from synloc_ros.formats.log_folder import NoRadioError
+from synloc_ros.formats.logs import Log, ReadingSettings
+from synloc_ros.formats.site_files import read_site
+from synloc_ros.pipeline import Pipeline
+
+
+def main(arguments: Namespace) -> int:
+    try:
+        findings = _check_log(*log_and_settings(arguments))
+    except NoRadioError:
+        values = chosen_settings(arguments)
+        site = read_site(arguments.log, ReadingSettings.from_values(values).datum)
+        print("there are no measurements, so only the site is checked")
+        findings = list(check_site(site, values.get("height") is not None, bool(site.beams)))
+    print("\n".join(findings) or "nothing wrong was found")
+    return int(bool(findings))
+
+
+def _check_log(log: Log, values: Mapping[str, Any]) -> list[str]:
+    checks, pipeline = LogChecks(log.site), Pipeline(log.site, values)
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        Results(log, pipeline, values, Path(scratch)) as results,
+    ):
+        for step in pipeline.track(checks.watch(progress(log.epochs(), "checking"))):
+            results.add(step)
+    return [
+        *check_site(log.site, values.get("height") is not None, checks.has_angles),
+        *checks.findings(),
+        *log.warnings,
+        *pipeline.counts.faults(),
+        *doubts(pipeline, results),
+        *["no position was found"] * (not results.rows),
+    ]

@@ -1,0 +1,41 @@
+"""`synloc reproduce`."""
+
+from argparse import Namespace
+from contextlib import ExitStack
+from importlib.util import find_spec
+
+from joblib import Parallel, parallel_backend
+
+from synloc_ros.cli.common import progress
+from synloc_ros.core.errors import InputError
+from synloc_ros.formats.output import output_folder, write_summary
+from synloc_ros.reproduction.front_ends import FRONT_END_STUDIES
+from synloc_ros.reproduction.studies import FIRST_SEED, STUDIES
+from synloc_ros.reproduction.tables import markdown, run_study
+
+
+def main(arguments: Namespace) -> None:
+    studies = {study.name: study for study in STUDIES}
+    names = [*studies, *FRONT_END_STUDIES]
+    if unknown := set(arguments.only) - set(names):
+        raise InputError(f"no study {min(unknown)!r}; there are {', '.join(names)}")
+    with ExitStack() as stack:
+        folder = stack.enter_context(output_folder(arguments.out, arguments.overwrite))
+        if arguments.dask:
+            if not find_spec("distributed"):
+                raise InputError("--dask needs the package `distributed`")
+            from distributed import Client
+
+            stack.enter_context(Client(arguments.dask, timeout=20))
+            stack.enter_context(parallel_backend("dask"))
+        parallel, tables = stack.enter_context(Parallel(arguments.jobs or -1)), {}
+        for name in progress(arguments.only or names, "studies"):
+            if name in studies:
+                tables[name] = run_study(studies[name], arguments.quick, parallel)
+            else:
+                tables[name] = FRONT_END_STUDIES[name](arguments.quick)
+            print(markdown([tables[name]]), flush=True)
+        (folder / "results.md").write_text(markdown(tables.values()), encoding="utf-8")
+        write_summary(
+            folder, {"quick": arguments.quick, "first_seed": FIRST_SEED, "tables": tables}
+        )

@@ -1,0 +1,121 @@
+"""Cramer-Rao bounds on position and clock error, for one epoch and along a route."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.core.settings import Settings, setting
+from synloc_ros.core.time import LIGHT_SPEED
+from synloc_ros.estimation.motion import chain
+from synloc_ros.estimation.prediction import clock_noise
+
+UNKNOWN = 1e-8  # information on what nothing measures: a sigma of 10 km
+
+
+@dataclass(frozen=True)
+class RadioSettings(Settings):
+    """A sigma of zero means that the quantity is not measured."""
+
+    ranging: str = setting(
+        "two-way", "One-way ranges must find the clock too.", choices=("two-way", "one-way")
+    )
+    range_sigma: float = setting(0.37, "Of one range, m.", 0, 1e3)
+    azimuth_sigma: float = setting(0.0, "Of one azimuth, rad.", 0, 3)
+    elevation_sigma: float = setting(0.0, "Of one elevation, rad.", 0, 3)
+    links: int = setting(4, "How many of the nearest anchors are heard.", 1, 100)
+    radio_range: float = setting(300.0, "Farthest that an anchor is heard, m.", 1, 1e5)
+    required: float = setting(1.0, "The horizontal RMS error that must be met, m.", 1e-3, 1e4)
+
+
+def link_information(sight: Array, to_map: Array, sigmas: Array, one_way: bool) -> Array:
+    """Fisher matrices [..., 4, 4] on x, y, z and c times the clock offset.
+
+    `sight` [..., 3] runs from the anchor to the vehicle; `sigmas` [..., 3] are those of range,
+    azimuth and elevation, and infinite where there is none.
+    """
+    x, y, z = np.moveaxis((sight[..., None, :] @ to_map)[..., 0, :], -1, 0)
+    flat = np.hypot(x, y) + 1e-6
+    distance = np.hypot(flat, z)
+    local = np.array(
+        [
+            np.array([x, y, z]) / distance,
+            np.array([-y, x, 0 * z]) / flat**2,
+            np.array([-x * z / flat, -y * z / flat, flat]) / distance**2,
+        ]
+    )
+    rows = np.zeros((*x.shape, 3, 4))
+    rows[..., :3] = np.moveaxis(local, (0, 1), (-2, -1)) @ np.swapaxes(to_map, -1, -2)
+    rows[..., 0, 3] = one_way
+    rows /= sigmas[..., None]
+    information = np.swapaxes(rows, -1, -2) @ rows
+    if (
+        not one_way
+    ):  # the two directions' difference gives the offset as well as their sum the range
+        information[..., 3, 3] = sigmas[..., 0] ** -2.0
+    return information
+
+
+def site_information(points: Array, places: Array, turns: Array, radio: RadioSettings) -> Array:
+    """[points, 4, 4] from the nearest anchors at `places`, turned by `turns`. Nothing is blocked."""
+    distances = np.linalg.norm(points[:, None] - places, axis=2)
+    nearest = np.argsort(distances, axis=1)[:, : radio.links]
+    heard = np.take_along_axis(distances, nearest, axis=1) <= radio.radio_range
+    own = np.array([radio.range_sigma, radio.azimuth_sigma, radio.elevation_sigma])
+    sigmas = np.where(heard[..., None] & (own > 0), own, np.inf)
+    sights = points[:, None] - places[nearest]
+    return link_information(sights, turns[nearest], sigmas, radio.ranging == "one-way").sum(axis=1)
+
+
+def snapshot_bounds(information: Array, height_known: bool) -> tuple[Array, Array]:
+    """Least RMS horizontal error (m) and clock error (s) from one epoch alone."""
+    prior = np.diag([UNKNOWN, UNKNOWN, 1e12 if height_known else UNKNOWN, UNKNOWN])
+    covariance = np.linalg.inv(information + prior)
+    horizontal = covariance[..., 0, 0] + covariance[..., 1, 1]
+    return np.sqrt(np.abs(horizontal)), np.sqrt(np.abs(covariance[..., 3, 3])) / LIGHT_SPEED
+
+
+def route_jerk(times: Array, places: Array) -> tuple[Array, Array]:
+    """The route's heading at each time, and the white-jerk densities along and across it that
+    change its acceleration as much over a second as it really does."""
+    velocity = np.gradient(places[:, 0] + 1j * places[:, 1], times)
+    moving = np.flatnonzero(np.abs(velocity) > 0.05)
+    heading = (
+        np.interp(times, times[moving], np.unwrap(np.angle(velocity[moving])))
+        if len(moving)
+        else 0 * times
+    )
+    acceleration = np.gradient(velocity, times)
+    change = (np.interp(times + 1, times, acceleration) - acceleration) * np.exp(-1j * heading)
+    return heading, np.array([np.mean(change.real**2), np.mean(change.imag**2)]) + 1e-6
+
+
+def posterior_bounds(
+    times: Array, places: Array, information: Array, height_known: bool, wander: float
+) -> tuple[Array, Array]:
+    """The same along a route, for a causal filter (Tichavsky's recursion).
+
+    It bounds the mean error over routes as rough as this one throughout. A filter that adapts to
+    calm stretches can do a little better on this one.
+    """
+    heading, jerk = route_jerk(times, places)
+    measured = [0, 1, 6, 7]  # of x, y, vx, vy, ax, ay, z, offset, skew
+    covariance = np.diag([1e6, 1e6, 1e3, 1e3, 4, 4, 1e-12 if height_known else 1e2, 1e6, 1e9])
+    bounds = []
+    for dt, yaw, fisher in zip(np.diff(times, prepend=times[0]), heading, information, strict=True):
+        axes = np.array([[math.cos(yaw), -math.sin(yaw)], [math.sin(yaw), math.cos(yaw)]])
+        step, noise = np.eye(9), np.zeros((9, 9))
+        motion, spread = chain(float(dt), math.inf)
+        step[:6, :6], step[7, 8] = np.kron(motion, np.eye(2)), dt
+        noise[:6, :6] = np.kron(spread, axes * jerk @ axes.T)
+        noise[7:, 7:] = clock_noise(dt, 0.0, (LIGHT_SPEED * wander) ** 2)
+        covariance = step @ covariance @ step.T + noise
+        cross = covariance[:, measured]
+        covariance = covariance - cross @ np.linalg.solve(
+            np.eye(4) + fisher @ cross[measured], fisher @ cross.T
+        )
+        covariance = (covariance + covariance.T) / 2
+        bounds.append((covariance[0, 0] + covariance[1, 1], covariance[7, 7] / LIGHT_SPEED**2))
+    horizontal, clock = np.sqrt(np.abs(bounds)).T
+    return horizontal, clock

@@ -1,0 +1,69 @@
+"""Where a layout meets a required accuracy, and where one more anchor helps most."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.core.site import Site
+from synloc_ros.evaluation.bounds import RadioSettings, site_information, snapshot_bounds
+
+MAP_CELLS, JUDGED_POINTS, CANDIDATES = 6000, 500, 300
+MARGIN = 0.1
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Bounds on a grid [rows, columns]. The shares are of the route if there is one, else the map."""
+
+    points: Array
+    position: Array
+    clock: Array
+    failing_share: float
+    suggestion: Array
+    failing_share_after: float
+
+
+def _grid(low: Array, high: Array, cells: int, z: float) -> Array:
+    span = high - low
+    counts = np.clip(np.sqrt(cells * span / span[::-1]), 5, cells / 5).astype(int)
+    x, y = np.meshgrid(*(np.linspace(a, b, n) for a, b, n in zip(low, high, counts, strict=True)))
+    return np.stack([x, y, np.full_like(x, z)], axis=-1)
+
+
+def anchor_arrays(site: Site) -> tuple[Array, Array]:
+    anchors = site.anchors.values()
+    return np.array([a.xyz for a in anchors]), np.array([a.to_map for a in anchors])
+
+
+def plan(
+    site: Site, radio: RadioSettings, z: float, height_known: bool, route: Array | None
+) -> Plan:
+    places, turns = anchor_arrays(site)
+    everything = places[:, :2] if route is None else np.vstack([places[:, :2], route[:, :2]])
+    margin = max(MARGIN * np.ptp(everything, axis=0).max(), 2.0)
+    low, high = everything.min(axis=0) - margin, everything.max(axis=0) + margin
+    grid = _grid(low, high, MAP_CELLS, z)
+    position, clock = snapshot_bounds(
+        site_information(grid.reshape(-1, 3), places, turns, radio), height_known
+    )
+
+    judged = _grid(low, high, JUDGED_POINTS, z).reshape(-1, 3) if route is None else route
+    judged = judged[:: max(len(judged) // JUDGED_POINTS, 1)]
+
+    def shortfall(extra: Array) -> tuple[float, float]:
+        """The failing share, then the typical bound to break ties."""
+        level = np.tile(np.eye(3), (len(extra), 1, 1))
+        information = site_information(
+            judged, np.vstack([places, extra]), np.vstack([turns, level]), radio
+        )
+        bound = snapshot_bounds(information, height_known)[0]
+        return float(np.mean(bound > radio.required)), float(np.log(bound).mean())
+
+    candidates = _grid(low, high, CANDIDATES, float(np.median(places[:, 2]))).reshape(-1, 1, 3)
+    best = min(candidates, key=shortfall)
+    shape = grid.shape[:2]
+    before = shortfall(np.empty((0, 3)))[0]
+    return Plan(
+        grid, position.reshape(shape), clock.reshape(shape), before, best[0], shortfall(best)[0]
+    )

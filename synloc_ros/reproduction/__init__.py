@@ -1,0 +1,1 @@
+"""The studies behind `synloc reproduce` and the results page."""

@@ -1,0 +1,111 @@
+"""Runs studies, and sets their results out as tables."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from joblib import delayed
+from scipy.stats import t as student
+
+from synloc_ros.campaign import compare, pooled
+from synloc_ros.evaluation.score import Score
+from synloc_ros.reproduction.front_ends import Table
+from synloc_ros.reproduction.studies import FIRST_SEED, RMSE, Line, Study
+
+QUICK_SEEDS = 2
+LOCKED_OUT = 2.0  # m of median error in a run
+_WORDS = {
+    "horizontal_": "",
+    "spatial_": "3-D ",
+    "protection_level_exceeded_fixes": "over protection level",
+    "inside_95_ellipse_share": "in 95% ellipse",
+    "inside_95_share": "in 95% band",
+    "_share": "",
+    "under_0_3_m": "under 0.3 m",
+    "rmse": "RMSE",
+    "_": " ",
+}
+
+
+def _lines_for(study: Study, number: int) -> list[int]:
+    return [i for i, line in enumerate(study.lines) if number < (line.seeds or study.seeds)]
+
+
+def run_study(study: Study, quick: bool, parallel: Any) -> Table:
+    count = min(study.seeds, QUICK_SEEDS) if quick else study.seeds
+    values = {**study.values, **(study.quick if quick else {})}
+    results = parallel(
+        delayed(compare)(
+            study.scenario,
+            values | {"seed": FIRST_SEED + number},
+            [study.lines[i].variant for i in _lines_for(study, number)],
+            study.bound and number < 10,
+        )
+        for number in range(count)
+    )
+    scores: list[list[Score]] = [[] for _ in study.lines]
+    for number, result in enumerate(results):
+        for index, score in zip(_lines_for(study, number), result, strict=True):
+            scores[index].append(score)
+    header = [
+        "method",
+        "runs (locked out)",
+        *map(_heading, study.figures),
+        *["RMSE / bound, m"] * study.bound,
+    ]
+    rows = [_row(study, line, own) for line, own in zip(study.lines, scores, strict=True)]
+    return study.title, header, rows
+
+
+def _heading(name: str) -> str:
+    for old, new in _WORDS.items():
+        name = name.replace(old, new)
+    return (
+        name
+        if " under " in f" {name}"
+        else name.replace(" m", ", m", name.endswith(" m"))
+        .replace(", median", " median")
+        .replace(" ns", ", ns")
+    )
+
+
+def _row(study: Study, line: Line, scores: list[Score]) -> list[str]:
+    total, each = pooled(scores), [score.summary() for score in scores]
+    lost = sum(figures.get("horizontal_median_m", np.inf) > LOCKED_OUT for figures in each)
+    row = [line.label, f"{len(scores)} ({lost})"]
+    for number, name in enumerate(study.figures):
+        cell = _cell(name, total, [figures[name] for figures in each if name in figures])
+        published = line.published[number] if number < len(line.published) else None
+        row.append(cell if published is None else f"{cell} [{_number(name, published)}]")
+    if study.bound:
+        bounded = [score for score in scores if len(score.samples.get("bound", ()))]
+        bound = (
+            np.sqrt(np.mean([score.samples["bound"][0] ** 2 for score in bounded]))
+            if bounded
+            else 0
+        )
+        row.append(f"{pooled(bounded)[RMSE]:.3g} / {bound:.3g}" if bounded else "")
+    return row
+
+
+def _cell(name: str, total: dict[str, float], runs: list[float]) -> str:
+    if name not in total:
+        return ""
+    if name.endswith("_fixes"):
+        return f"{total[name]} of {total['scored_fixes']}"
+    if len(runs) < 2 or "_max_" in name:
+        return _number(name, total[name])
+    spread = student.ppf(0.975, len(runs) - 1) * np.std(runs, ddof=1) / np.sqrt(len(runs))
+    return f"{_number(name, total[name])} ± {_number(name, spread, 1)}"
+
+
+def _number(name: str, value: float, digits: int = 3) -> str:
+    return f"{100 * value:.1f}%" if name.endswith("_share") else f"{float(f'{value:.{digits}g}'):g}"
+
+
+def markdown(tables: Iterable[Table]) -> str:
+    parts = []
+    for title, header, rows in tables:
+        lines = [header, ["---"] * len(header), *rows]
+        parts.append(f"### {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines))
+    return "\n".join(parts)
