@@ -111,6 +111,13 @@ class Site:
         for beam in self.beams:
             self._beams_of[beam.anchor] = (*self._beams_of.get(beam.anchor, ()), beam)
 
+    @cached_property
+    def size(self) -> float:
+        """The diagonal of the box around the anchors, m."""
+        return float(
+            np.linalg.norm(np.ptp([anchor.xyz for anchor in self.anchors.values()], axis=0))
+        )
+
     def beams_of(self, anchor: str) -> tuple[Beam, ...]:
         return self._beams_of.get(anchor) or self._beams_of.get("", ())
 

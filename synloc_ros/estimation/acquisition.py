@@ -12,7 +12,6 @@ from synloc_ros.estimation.mixture import VZ, YAW, Mixture, Z
 from synloc_ros.estimation.motion import (
     ACCELERATION,
     DRIVEN,
-    GRADE_SIGMA,
     SPEED,
     TURNED,
     WHEEL_SCALE,
@@ -48,7 +47,7 @@ def around(centre: Array, reach: float, site: Site, settings: FilterSettings) ->
 def at(xy: Array, covariance: Array, site: Site, settings: FilterSettings) -> Mixture:
     """Components at positions [K, 2], with the platform's priors on everything else."""
     z, z_sigma = _height_prior(xy[-1], site, settings)
-    climb = 0.0 if settings.height is not None else GRADE_SIGMA * settings.top_speed / 3
+    climb = 0.0 if settings.height is not None else settings.grade * settings.top_speed / 8
     acceleration = min(settings.jerk * math.sqrt(settings.manoeuvre_time), 2.0)
     sigmas = [0, 0, z_sigma, climb, *[settings.top_speed / 2] * 2, *[acceleration] * 2]
     mean = np.zeros((len(xy), len(sigmas)))
@@ -67,7 +66,7 @@ def _height_prior(xy: Array, site: Site, settings: FilterSettings) -> tuple[floa
     nearest = sorted(positions, key=lambda position: math.dist(position[:2], xy))[:4]
     lowest = min(position[2] for position in nearest)
     if 0 <= lowest <= 60:  # z = 0 looks like the ground
-        return min(1.5, lowest - 0.5), 1.0 + 0.1 * lowest
+        return min(1.5, lowest - 0.5), min(1.0 + 0.1 * lowest, 2.0)
     return lowest - 5.0, 8.0
 
 

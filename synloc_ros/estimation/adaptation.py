@@ -7,8 +7,6 @@ import numpy as np
 
 from synloc_ros.core.time import SECOND, to_seconds
 from synloc_ros.estimation.belief import (
-    ANCHOR_SKEW,
-    FIRST_MULTIPATH_LEVEL,
     SKEW,
     VEHICLE,
     Belief,
@@ -26,11 +24,10 @@ from synloc_ros.estimation.motion import (
 from synloc_ros.estimation.update import Innovation
 
 MANOEUVRES = Adaptation(memory=1.0, gain=1.0, least=0.1, most=30.0)
-CLOCK = Adaptation(memory=3.0, gain=0.08, least=1e-3, most=1e8)
+CLOCK = Adaptation(memory=3.0, gain=0.08, least=0.01, most=1e8)
 MULTIPATH_GAIN = 0.1
-MULTIPATH_LEVELS = (0.003, 30.0)
 SETTLED_COMPONENTS = 16
-LEAST_OF_STATED = 0.5
+LEAST_OF_STATED, LEAST_OF_GUESSED = 0.5, 1e-3
 
 Driven = dict[str, tuple[float, float]]
 
@@ -45,7 +42,7 @@ def learn_white(belief: Belief, innovation: Innovation, best: int, clear: float)
         innovation.row.variance / variance,
         innovation.row.residual[best] ** 2 / variance,
         clear * innovation.inlier[best],
-        least=1e-4 if noise[1] else LEAST_OF_STATED,
+        least=LEAST_OF_GUESSED if noise[1] else LEAST_OF_STATED,
     )
 
 
@@ -61,10 +58,10 @@ def learn_multipath(belief: Belief, innovations: list[Innovation], elapsed: floa
                 column = mixture.index[key]
                 expected = 1 - mixture.covariance[best, column, column]
                 surprise = min((mixture.mean[best, column] ** 2 - expected) / (expected + 0.05), 8)
-                level = belief.multipath_levels.get(key.name, FIRST_MULTIPATH_LEVEL)
+                level = belief.multipath_levels.get(key.name, belief.settings.multipath)
                 level *= math.exp(MULTIPATH_GAIN * min(elapsed, 0.5) * surprise)
                 belief.multipath_levels[key.name] = min(
-                    max(level, MULTIPATH_LEVELS[0]), MULTIPATH_LEVELS[1]
+                    max(level, belief.settings.multipath / 10), belief.settings.most_multipath
                 )
 
 
@@ -80,12 +77,6 @@ def driven_states(belief: Belief) -> Driven:
     skews = [
         Key(o, SKEW) for o in owners if belief.time - belief.heard.get(o, belief.time) < SECOND
     ]
-    if len(heads := [mixture.index[key] for key in skews if key.owner != VEHICLE]) > 1:
-        a, b = heads[:2]
-        driven[ANCHOR_SKEW] = (
-            mean[a] - mean[b],
-            covariance[a, a] + covariance[b, b] - 2 * covariance[a, b],
-        )
     for name, state in (
         (SKEW, skews[0] if skews else None),
         (ALONG, ACCELERATION),

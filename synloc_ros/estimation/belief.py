@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from synloc_ros.core.measurements import Wheels
-from synloc_ros.core.time import LIGHT_SPEED, from_metres, to_metres
+from synloc_ros.core.time import LIGHT_SPEED, SECOND, from_metres, to_metres
 from synloc_ros.estimation.learning import DriveLevel, WhiteLevel
 from synloc_ros.estimation.mixture import Mixture
 from synloc_ros.estimation.motion import Motion
@@ -14,8 +14,8 @@ from synloc_ros.estimation.settings import FilterSettings
 
 VEHICLE = ""  # owner of the states that belong to no anchor
 OFFSET, SKEW, ANCHOR_SKEW = "clock_offset", "clock_skew", "anchor_skew"
+STEPS_ARE_RARE = 5 * SECOND
 UNKNOWN_OFFSET_SIGMA = 3e3
-FIRST_MULTIPATH_LEVEL = 0.03
 
 
 class Key(NamedTuple):
@@ -40,11 +40,19 @@ class Belief:
     `clock_origins`, an exact integer, so that it stays small however far the clock is off.
     """
 
-    def __init__(self, time: int, mixture: Mixture, motion: Motion, settings: FilterSettings):
+    def __init__(
+        self,
+        time: int,
+        mixture: Mixture,
+        motion: Motion,
+        settings: FilterSettings,
+        site_size: float = math.inf,
+    ):
         self.time = self.born = time
         self.mixture = mixture
         self.motion = motion
         self.settings = settings
+        self.site_size = site_size
         self.drifts: dict[Key, Drift] = {}
         self.clock_origins: dict[str, int] = {}
         self.white_levels: dict[tuple[str, bool], WhiteLevel] = {}
@@ -107,6 +115,11 @@ class Belief:
         self.drop_clock(owner)
         if owner != VEHICLE:
             self.stepped += (owner,)
+        elif self.time - self.times.get("relearnt", self.born) < STEPS_ARE_RARE:
+            # A clock that keeps stepping is only wandering faster than we thought.
+            factor = self.drive_levels.get(SKEW, DriveLevel()).factor
+            self.drive_levels[SKEW] = DriveLevel(min(30 * factor, 1e8))
+        self.times["relearnt"] = self.time
 
     def recentre_clocks(self) -> None:
         for owner, origin in self.clock_origins.items():

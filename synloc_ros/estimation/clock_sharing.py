@@ -20,7 +20,7 @@ PERIOD = SECOND
 SETTLED_OFFSET, SETTLED_SKEW = 6.0, 100.0  # m and m/s: vaguer link clocks are not shared yet
 VAGUE = 1e4  # variance of what is unknown, as a multiple of what the vehicle knows
 CONFLICT = 60.0  # chi-square past which a clock must have stepped
-WANDER_SHARE = 0.3
+WANDER_GAIN, WANDER_FACTORS = 0.3, (0.01, 1e8)
 LEAST_NEWS = 1e-3
 
 Gaussian = tuple[Array, Array]
@@ -35,23 +35,19 @@ def share(belief: Belief, network: ClockNetwork, vehicle: str) -> None:
         agreed and belief.time - agreed.time < PERIOD and set(owners) <= set(agreed.origins)
     ):
         return
-    _share_wander(belief, network)
+    belief.drive_levels[ANCHOR_SKEW] = DriveLevel(network.wander_factor)
     network.advance(belief.time)
     for owner in owners:
         network.admit(owner)
     known = [owner for owner in owners if agreed and owner in agreed.origins]
-    owners = _without_conflicts(local, network, known + [o for o in owners if o not in known])
+    owners = _without_conflicts(
+        local, network, known + [o for o in owners if o not in known], known
+    )
     known = [owner for owner in known if owner in owners]
     if len(owners) > 1 and belief.time > network.uploaded.get(vehicle, belief.time - 1):
         network.uploaded[vehicle] = belief.time
         _upload(local, agreed, network, owners, known)
     _download(belief, network, [o for o in owners if network.roots[o] == network.roots[owners[0]]])
-
-
-def _share_wander(belief: Belief, network: ClockNetwork) -> None:
-    level = belief.drive_levels.get(ANCHOR_SKEW, DriveLevel(network.wander_factor))
-    network.wander_factor *= (level.factor / network.wander_factor) ** WANDER_SHARE
-    belief.drive_levels[ANCHOR_SKEW] = level._replace(factor=network.wander_factor)
 
 
 def _drop_stepped(belief: Belief, network: ClockNetwork) -> None:
@@ -90,7 +86,9 @@ def _is_settled(local: Clocks, owner: str, agreed: Clocks | None) -> bool:
     return bool(is_sharp or (agreed and owner in agreed.origins))
 
 
-def _without_conflicts(local: Clocks, network: ClockNetwork, owners: list[str]) -> list[str]:
+def _without_conflicts(
+    local: Clocks, network: ClockNetwork, owners: list[str], known: list[str]
+) -> list[str]:
     """Where the vehicle and the network disagree on a pair, the newer anchor is learnt again."""
     for number, owner in enumerate(owners):
         older = next((o for o in owners[:number] if network.roots[o] == network.roots[owner]), None)
@@ -101,11 +99,21 @@ def _without_conflicts(local: Clocks, network: ClockNetwork, owners: list[str]) 
             local.differences(pair, local),
             network.view(pair, local.time).differences(pair, local),
         )
-        if squared_distances((ours[0] - theirs[0])[None], ours[1] + theirs[1])[0] > CONFLICT:
+        surprise = squared_distances((ours[0] - theirs[0])[None], ours[1] + theirs[1])[0]
+        if owner not in known:
+            _learn_wander(network, surprise, theirs[1][1, 1] / (ours[1] + theirs[1])[1, 1])
+        if surprise > CONFLICT:
             culprit = older if owner == REFERENCE else owner
             network.forget(culprit)
-            return _without_conflicts(local, network, [o for o in owners if o != culprit])
+            return _without_conflicts(local, network, [o for o in owners if o != culprit], owners)
     return owners
+
+
+def _learn_wander(network: ClockNetwork, surprise: float, share: float) -> None:
+    """An anchor met again tests how well its clock was predicted. A conflict counts in full."""
+    weight = 1.0 if surprise > CONFLICT else share
+    factor = network.wander_factor * np.exp(WANDER_GAIN * weight * (min(surprise / 2, 8.0) - 1))
+    network.wander_factor = float(np.clip(factor, *WANDER_FACTORS))
 
 
 def _upload(

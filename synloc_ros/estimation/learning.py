@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-ALARM, ALARM_GAIN = 11.0, 0.5  # a lag of 3.5 sigmas is no chance, and is acted on at once
-
 
 class WhiteLevel(NamedTuple):
     """A measurement noise's factor, by recursive maximum likelihood.
@@ -53,6 +51,5 @@ class DriveLevel(NamedTuple):
         correction += keep * self.correction
         expected = removed + keep * keep * self.expected
         surprise = min(correction**2 / expected, 16.0) - 1
-        gain = max(how.gain, ALARM_GAIN) if surprise > ALARM else how.gain
-        factor = self.factor * math.exp(gain * min(elapsed, 0.25 * how.memory) * surprise)
+        factor = self.factor * math.exp(how.gain * min(elapsed, 0.25 * how.memory) * surprise)
         return DriveLevel(min(max(factor, how.least), how.most), correction, expected)

@@ -114,7 +114,7 @@ class Localiser:
         antenna = np.add(xy, [lever.real, lever.imag])
         spread = covariance + abs(lever) ** 2 * min(yaw_variance, 1.0) * np.eye(2)
         mixture = acquisition.at(antenna[None], spread[None], self.site, self.settings)
-        belief = Belief(time or 0, mixture, Kinematic(self.settings), self.settings)
+        belief = Belief(time or 0, mixture, Kinematic(self.settings), self.settings, self.site.size)
         belief.given_heading = yaw, yaw_variance
         self._restart(belief)
         self._has_fix, self._undated = True, time is None
@@ -143,7 +143,7 @@ class Localiser:
             mixture = acquisition.at(xy, spread[None], site, settings)
         else:
             return None
-        return Belief(epoch.time, mixture, Kinematic(settings), settings)
+        return Belief(epoch.time, mixture, Kinematic(settings), settings, site.size)
 
     def _try_rival(self, epoch: Epoch, likelihood: float) -> None:
         rival, doubt = self._rival, self._record.doubt

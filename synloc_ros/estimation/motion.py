@@ -14,7 +14,6 @@ from synloc_ros.estimation.settings import FilterSettings
 SPEED, ACCELERATION, YAW_RATE, YAW_ACCELERATION = "speed", "acceleration", "yaw_rate", "yaw_accel"
 DRIVEN, TURNED, WHEEL_SCALE = "driven", "turned", "wheel_scale"
 ALONG, ACROSS = "along", "across"
-GRADE_SIGMA = 0.03
 CLIMB_TIME = 20.0
 WHEEL_WEAR = 1e-5  # of scale per root metre
 
@@ -64,7 +63,7 @@ def add_climb(step: Transition, dt: float, squared_speed: Array, settings: Filte
     step.mean[:, Z] += dt * step.mean[:, VZ]
     step.mean[:, VZ] *= fade
     if settings.height is None:
-        step.noise[:, VZ, VZ] = GRADE_SIGMA**2 * (squared_speed + 0.01) * (1 - fade * fade)
+        step.noise[:, VZ, VZ] = settings.grade**2 * (squared_speed + 0.01) * (1 - fade * fade)
 
 
 class Kinematic:

@@ -9,7 +9,16 @@ from synloc_ros.core.settings import Settings, setting
 
 PLATFORMS: dict[str, dict[str, float]] = {
     "car": {},
-    "truck": {"top_speed": 25.0, "jerk": 0.3, "lateral_jerk": 0.5, "turn_radius": 10.0},
+    "truck": {
+        "top_speed": 25.0,
+        "jerk": 0.3,
+        "lateral_jerk": 0.5,
+        "turn_radius": 10.0,
+        "grade": 0.01,
+        "multipath": 2.0,
+        "multipath_time": 10.0,
+        "most_multipath": 10.0,
+    },
     "train": {
         "top_speed": 140.0,
         "reach": 2000.0,
@@ -18,6 +27,7 @@ PLATFORMS: dict[str, dict[str, float]] = {
         "manoeuvre_time": 60.0,
         "hardest_braking": 2.0,
         "turn_radius": 150.0,
+        "grade": 0.01,
         "turn_noise": 0.003,
         "side_slip": 0.003,
         "blocked_share": 0.02,
@@ -37,19 +47,23 @@ PLATFORMS: dict[str, dict[str, float]] = {
         "range_scale_sigma": 0.05,
         "range_offset_sigma": 0.5,
         "anchor_delay_sigma": 0.1,
+        "most_multipath": 0.3,
     },
     "pedestrian": {
         "top_speed": 3.0,
         "reach": 150.0,
-        "jerk": 0.7,
-        "lateral_jerk": 0.7,
+        "jerk": 0.2,
+        "lateral_jerk": 0.2,
         "manoeuvre_time": 1.0,
         "turn_radius": 0.0,
         "turn_noise": 4.0,
+        "most_multipath": 0.3,
+        "range_growth": 0.03,
+        "blocked_share": 0.5,
+        "blockage_time": 5.0,
         "side_slip": 0.3,
-        "range_scale_sigma": 0.05,
-        "range_offset_sigma": 1.0,
-        "anchor_delay_sigma": 0.3,
+        "range_offset_sigma": 0.3,
+        "anchor_delay_sigma": 0.1,
     },
 }
 
@@ -88,6 +102,7 @@ class FilterSettings(Settings):
     hardest_braking: float = setting(10.0, "Faster changes of wheel speed are slip, m/s^2.", 0, 100)
     manoeuvre_time: float = setting(3.0, "How long an acceleration or turn lasts, s.", 0.5, 1e3)
     turn_radius: float = setting(5.0, "Tightest turn, m; 0 if it can turn on the spot.", 0, 1e4)
+    grade: float = setting(0.03, "RMS slope of the ground.", 0, 1)
     turn_noise: float = setting(0.5, "Noise on yaw acceleration, rad/s^2 per root s.", 1e-5, 100)
     side_slip: float = setting(0.005, "Dead-reckoning drift, m per root metre driven.", 1e-4, 10)
 
@@ -103,7 +118,10 @@ class FilterSettings(Settings):
     blocked_share: float = setting(0.15, "Prior share of time that a link is blocked.", 1e-4, 0.9)
     blockage_time: float = setting(1.0, "How long a link stays blocked or clear, s.", 0.01, 100)
     multipath_time: float = setting(5.0, "How long a multipath error persists, s.", 0.1, 1e3)
+    multipath: float = setting(0.03, "First guess of its variance, over the noise's.", 1e-4, 100)
+    most_multipath: float = setting(3.0, "The most that this is learnt to be.", 0.003, 100)
     range_scale_sigma: float = setting(0.01, "Prior sigma of reported ranges' scale error.", 0, 0.5)
+    range_growth: float = setting(0.0, "Growth of a reported range's sigma, per metre of it.", 0, 1)
     range_offset_sigma: float = setting(
         2.0, "Prior sigma of the hardware delay that all two-way ranges share, m.", 0, 1e3
     )

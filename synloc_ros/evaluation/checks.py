@@ -71,8 +71,7 @@ class LogChecks:
                 yield f"{kind} rows and radio rows do not overlap in time: are they on one clock?"
         if self._gap[0] > LONG_GAP:
             yield f"no radio for {to_seconds(self._gap[0]):.0f} s after time {format_time(self._gap[1])}"
-        places = np.array([anchor.xyz for anchor in anchors.values()])
-        size = float(np.linalg.norm(np.ptp(places, axis=0)))
+        size = self._site.size
         typical = np.median([value for values in self._ranges.values() for value in values] or [0])
         if typical > max(30 * size, 100):
             yield f"ranges are about {typical:.0f} m in a site {size:.0f} m wide: is the unit range_mm or range_cm?"

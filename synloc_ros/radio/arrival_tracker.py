@@ -18,9 +18,10 @@ from synloc_ros.radio.rate_tracker import RateTracker
 
 TRACK_EXPIRES = SECOND
 RATE_SIGMAS, DENSITIES = np.array([0.7, 0.4, 1.0]), np.array([0.2, 0.05, 1e-7])
-MOST_PATHS = 3
-WORTH_A_PATH = 0.015  # echo energy over the first path's
-ECHO_FREEDOM = 8.0  # unexplained echoes are a few coherent waves, not noise on every sample
+MOST_PATHS, STEPS, WARM_STEPS = 5, 3, 3
+LATE = 5e-9  # s of delay that count against a path as much as a factor e in energy
+WORTH_A_PATH = 0.002  # echo energy over the first path's
+ECHO_FREEDOM = 4.0  # unexplained echoes are a few coherent waves, not noise on every sample
 ANGLE_FLOORS, DELAY_FLOOR = (0.003, 0.004), 5e-10
 CLEAR_RICE_DB, RICE_WIDTH_DB = -2.0, 2.5
 DETECTION = 60.0
@@ -40,6 +41,7 @@ class Link:
     track: RateTracker
     origin: int
     born: int
+    paths: Array = field(default_factory=lambda: np.empty((0, 3)))
     unwrapper: Unwrapper = field(default_factory=Unwrapper)
 
 
@@ -88,14 +90,23 @@ class ArrivalTracker:
         if fit.energies[0] < DETECTION * white:
             raise BadMeasurementError("no pilot above the noise")
         rice = float(fit.energies[0] / (echoes + 1e-3 * fit.energies[0]))
-        while len(paths) < MOST_PATHS and echoes > max(
-            WORTH_A_PATH * fit.energies[0], DETECTION * white
-        ):
-            paths = np.vstack([paths, pilot_fit.search(fit.residual, self.eadf)])
-            paths, fit = pilot_fit.refine(response, self.eadf, paths, 3)
+        enough = max(WORTH_A_PATH * fit.energies[0], DETECTION * white)
+        if link and len(link.paths) > 1 and echoes > enough:
+            # Echoes move slowly, so all but the weakest start from where they were.
+            kept = link.paths[: MOST_PATHS - 1] + np.array([0, 0, paths[0, 2] - link.paths[0, 2]])
+            paths, fit = pilot_fit.refine(response, self.eadf, kept, WARM_STEPS)
             white, echoes = pilot_fit.interference(fit.residual)
+        while len(paths) < MOST_PATHS and echoes > enough:
+            paths = np.vstack([paths, pilot_fit.search(fit.residual, self.eadf)])
+            paths, fit = pilot_fit.refine(response, self.eadf, paths, STEPS)
+            white, echoes = pilot_fit.interference(fit.residual)
+        if link:
+            link.paths = paths[np.argsort(-fit.energies)[: 1 + (fit.energies > enough).sum()]]
 
-        strength = np.log(fit.energies + 1e-9)
+        later = (paths[:, 2] - paths[0, 2] + 0.5) % 1 / pilots.spacing
+        strength = np.log(fit.energies + 1e-9) - np.clip(
+            (later - later[fit.energies.argmax()]) / LATE, -1, 3
+        )
         if link:
             gaps = wrap(paths[:, :2] - link.track.values[:2])
             strength -= np.minimum(

@@ -11,7 +11,7 @@ import numpy as np
 from synloc_ros.core.geometry import Array
 from synloc_ros.radio.beam_patterns import BeamPatterns
 
-MODEL_ERROR, TABLE_ERROR = 0.02, 0.08  # prior relative error of a gain
+MODEL_ERROR, TABLE_ERROR = 0.03, 0.08  # prior relative error of a gain
 PRIOR_WEIGHT = 3.0  # in beams
 ERROR_FLOOR = 0.15  # of the strongest gain: below it errors no longer shrink with the gain
 SHORTLIST, MODES, STEPS = 300, 5, 5
@@ -59,7 +59,8 @@ class ReportFit:
             step = np.where(better[:, None], trial_step, step / 3)
         variance = (PRIOR_WEIGHT * self._prior**2 + best) / self._freedom
         costs, order = (self._freedom + 1) / 2 * np.log(variance), np.argsort(best)
-        information = normal / variance[:, None, None]
+        # The error level is itself uncertain, which makes the direction Student-t.
+        information = normal * (1 - 2 / self._freedom) / variance[:, None, None]
         return Modes(directions[order], information[order], costs[order], np.sqrt(variance[order]))
 
     def _starts(self) -> Array:

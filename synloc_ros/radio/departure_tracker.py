@@ -19,7 +19,7 @@ RATE_SIGMA, RATE_DENSITY = math.radians(5.0), math.radians(0.5) ** 2
 LOST_COST = 8.0  # the most by which the track may count against a direction
 WORST_FIT = 0.35
 RIVAL_ODDS = 2e-3
-ECHO_SIGMA = math.radians(0.04)  # an echo inside the beam shifts the pattern without spoiling it
+ECHO_SIGMA = math.radians(0.008)  # an echo inside the beam shifts the pattern without spoiling it
 
 
 @lru_cache(maxsize=64)

@@ -26,6 +26,8 @@ CARRIER, SUBCARRIERS, SPACING = 39e9, 80, 120e3
 # 21 dBm over the band, against -174 dBm/Hz and a 7 dB noise figure; 30 dBi and 17 dBi beams.
 SNR_AT_UNIT_GAIN = 10 ** ((21 + 174 - 7 + 30 + 17) / 10) / (SUBCARRIERS * SPACING)
 STEERING, WIDTH = np.radians(np.arange(-17.5, 18, 5.0)), math.radians(3.0)
+BEAM_ERROR_DB = 0.25  # of each beam's gain, which the site's patterns do not know
+SWEEP_TIMES = np.linspace(-0.08, 0.08, 64)
 TRUCK_BEAMS = np.arange(52) * math.tau / 52
 TRUCK_TILT, TRUCK_WIDTHS = math.radians(15.0), np.radians([6.0, 40.0])
 SPEED, ANTENNA_HEIGHT, TRUCK_LENGTH = 2.0, 1.5, 12.0
@@ -103,22 +105,26 @@ class Port(Scenario):
             behind += TRUCK_LENGTH + rng.uniform(6, 9)
         self.length = self.vehicles[0].drive.profile.time_to(100.0)
         self._rng = self.generator()
+        self._gain_errors = {
+            name: 10 ** (BEAM_ERROR_DB / 20 * rng.standard_normal(64)) for name in self.site.anchors
+        }
 
     def radio(self, time: int, vehicle: Vehicle, state: State) -> list[Measurement]:
         if not self.sees_sky(time, state):
             return []
         heard = ((a, self._links.paths(time, vehicle, a)) for a in self.site.anchors.values())
-        return [
-            self._report(anchor, paths, state.yaw) for anchor, paths in heard if len(paths.length)
-        ]
+        return [self._report(anchor, paths, state) for anchor, paths in heard if len(paths.length)]
 
-    def _report(self, station: Anchor, paths: Paths, yaw: float) -> BeamReport:
+    def _report(self, station: Anchor, paths: Paths, state: State) -> BeamReport:
         """The truck keeps the receive beam of the strongest of the 64 x 52 pairs. Only that beam's
         pilots are drawn with noise, as no other's are reported."""
         sent = self._patterns.gains(np.stack(bearing(paths.at_anchor @ station.to_map), axis=-1))
         sent *= (paths.at_anchor @ station.to_map)[:, :1] > 0
+        # The sweep takes the whole period, so each echo meets each beam in another phase.
+        turns = np.outer(paths.at_vehicle @ state.velocity * (CARRIER / LIGHT_SPEED), SWEEP_TIMES)
+        sent = sent * self._gain_errors[station.name] * phasor(turns)
         azimuth, elevation = bearing(paths.at_vehicle)
-        taken = aperture_gain(wrap(azimuth[:, None] - yaw - TRUCK_BEAMS), TRUCK_WIDTHS[0])
+        taken = aperture_gain(wrap(azimuth[:, None] - state.yaw - TRUCK_BEAMS), TRUCK_WIDTHS[0])
         taken *= aperture_gain(elevation - TRUCK_TILT, TRUCK_WIDTHS[1])[:, None]
         weights = math.sqrt(SNR_AT_UNIT_GAIN) * paths.gains[:, :1] * taken
         bins = (np.arange(SUBCARRIERS) - (SUBCARRIERS - 1) / 2) * SPACING

@@ -133,3 +133,29 @@ def test_ros2_launch(rig, name):
     assert process.returncode == 0
     assert "horizontal_rmse_m" in output
     assert "Traceback" not in output and "process has died" not in output
+
+
+def test_the_platoon_graph_gives_gaps_and_matches_the_command_line(rig, synloc, tmp_path):
+    rig.listen("/truck2/odometry/synloc", ODOMETRY)
+    gaps = rig.listen("/truck2/gap", "synloc_ros/msg/Gap")
+    run_as_processes(rig, tmp_path, "platoon", duration=7, rate=0.7)
+    synloc("run", "platoon", "--duration", 7, "--no-report", "--out", tmp_path / "out")
+    assert_same_track(rig, "/truck2/odometry/synloc", tmp_path / "out", "truck2")
+    offline = {
+        parse_time(r["time"]): r
+        for r in rows(tmp_path / "out/gaps.csv")
+        if r["vehicle"] == "truck2"
+    }
+    shared = [gap for gap in gaps if time_of(gap) in offline]
+    assert shared[30].ahead == "truck1"
+    assert 5 < shared[30].gap == pytest.approx(float(offline[time_of(shared[30])]["gap"]), abs=0.02)
+
+
+def test_the_dense_network_graph_publishes_the_heads_clocks(rig, tmp_path):
+    clocks = rig.listen("/anchor_clocks", "synloc_ros/msg/AnchorClocks")
+    said = run_as_processes(rig, tmp_path, "udn", duration=6, set="cars=3", rate=0.7)
+    assert (
+        float(next(line for line in said.splitlines() if "horizontal_rmse_m" in line).split()[1])
+        < 1.5
+    )
+    assert len(clocks[-1].clocks) == len(clocks[-1].linked) >= 4

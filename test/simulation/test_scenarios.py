@@ -75,3 +75,35 @@ def test_the_published_car_methods_land_near_their_figures(method, clock):
     result = figures("car", duration=20, blocked_probability=0, method=method)
     assert 0.2 < result["horizontal_median_m"] < 0.9
     assert result["clock_median_ns"] < 1.5 * clock
+
+
+@pytest.mark.parametrize(
+    ("options", "share"),
+    [
+        ({}, 0.99),
+        ({"feedback_beams": 8}, 0.9),
+        ({"stations": 1, "height": 1.5}, 0.99),
+        ({"method": "paper"}, 0.5),
+    ],
+)
+def test_the_platoon(options, share):
+    assert figures("platoon", duration=10, start=12, **options)["spatial_under_1_m_share"] >= share
+
+
+def test_the_yard_has_blockage_and_the_gaps_hold():
+    from synloc_ros.simulation.port import Port, PortSettings
+
+    port = Port(PortSettings(route="yard"))
+    places = port.vehicles[0].drive.positions(np.arange(port.length))
+    assert all(
+        0.3 < port.world.is_clear(a.xyz[None], places).mean() < 1
+        for a in port.site.anchors.values()
+    )
+    assert figures("platoon_yard", duration=14, settle=6, imu=False)["gap_median_m"] < 0.2
+
+
+@pytest.mark.parametrize(
+    ("options", "p90"), [({}, 1.0), ({"channel": "none"}, 1.3), ({"method": "paper"}, 6.0)]
+)
+def test_the_dense_network(options, p90):
+    assert figures("udn", duration=15, cars=2, **options)["spatial_p90_m"] < p90

@@ -17,7 +17,6 @@ from synloc_ros.estimation.models.sight import add_term, set_noise
 from synloc_ros.estimation.models.wheels import BIAS_TIME
 from synloc_ros.estimation.motion import (
     ACCELERATION,
-    GRADE_SIGMA,
     SPEED,
     YAW_ACCELERATION,
     YAW_RATE,
@@ -79,7 +78,7 @@ def imu_rows(belief: Belief, measured: Imu) -> Iterator[Row]:
 def _with_errors(belief: Belief, row: Row, measured: Imu, axis: str) -> Row:
     settings = belief.settings
     bias = Drift(settings.accelerometer_bias_sigma, BIAS_TIME)
-    tilt = Drift(GRAVITY * GRADE_SIGMA, metres=max(20 * settings.turn_radius, 50.0))
+    tilt = Drift(GRAVITY * settings.grade, metres=max(20 * settings.turn_radius, 50.0))
     add_term(belief, row, belief.drift(VEHICLE, f"accelerometer_bias_{axis}_m_s2", bias), 1.0)
     add_term(belief, row, belief.drift(VEHICLE, f"tilt_{axis}_m_s2", tilt), 1.0)
     return set_noise(belief, row, measured.acceleration_sigma, GUESSED_FORCE_SIGMA)

@@ -7,7 +7,7 @@ import numpy as np
 
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.site import Anchor
-from synloc_ros.estimation.belief import FIRST_MULTIPATH_LEVEL, Belief, Drift
+from synloc_ros.estimation.belief import Belief, Drift
 from synloc_ros.estimation.mixture import POSITION
 from synloc_ros.estimation.update import Row
 
@@ -62,7 +62,7 @@ def add_link_errors(belief: Belief, row: Row, anchor: Anchor) -> Row:
         _add_survey_errors(belief, row, anchor)
     drift = Drift(1.0, belief.settings.multipath_time)
     state = belief.drift(anchor.name, f"{MULTIPATH} {row.quantity}", drift)
-    level = belief.multipath_levels.get(state.name, FIRST_MULTIPATH_LEVEL)
+    level = belief.multipath_levels.get(state.name, belief.settings.multipath)
     add_term(belief, row, state, math.sqrt(level * row.variance))
     return row
 
@@ -79,6 +79,6 @@ def _add_survey_errors(belief: Belief, row: Row, anchor: Anchor) -> None:
             add_term(belief, row, belief.drift(anchor.name, name, Drift(sigma)), slope)
 
 
-def add_anchor_delay(belief: Belief, row: Row, anchor: Anchor) -> None:
-    own = belief.drift(anchor.name, "delay_m", Drift(belief.settings.anchor_delay_sigma))
+def add_anchor_delay(belief: Belief, row: Row, anchor: Anchor, doubt: float = 1.0) -> None:
+    own = belief.drift(anchor.name, "delay_m", Drift(doubt * belief.settings.anchor_delay_sigma))
     add_term(belief, row, own, 1.0)

@@ -1,0 +1,65 @@
+"""Measurements that we did not simulate, through the converters in examples/."""
+
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support.yard import rms, rows, summary
+
+
+@pytest.fixture
+def convert(data, tmp_path):
+    def run(kind, source):
+        script = Path(__file__).parents[2] / "examples" / "convert.py"
+        subprocess.run(
+            [sys.executable, script, kind, data / "native" / source, tmp_path / "log"], check=True
+        )
+        return tmp_path / "log"
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("kind", "source", "platform", "height", "figure", "limit"),
+    [
+        ("labyrinth", "labyrinth/Data_Indoor_UWB.txt", "robot", 0, "rmse", 0.09),
+        ("office-ftm", "office-ftm/Office3_80MHz.csv", "pedestrian", 1.4, "median", 1.0),
+        ("campus-uwb", "campus-uwb/LOS/Trajectory_A/Case_1", "robot", 1, "rmse", 1.04),
+    ],
+)
+def test_recordings(synloc, convert, tmp_path, kind, source, platform, height, figure, limit):
+    flags = ("--platform", platform, "--height", height, "--set", "settle=10", "--no-report")
+    assert synloc("locate", convert(kind, source), *flags, "--out", tmp_path / "out")[0] == 0
+    assert summary(tmp_path / "out")["errors"][f"horizontal_{figure}_m"] < limit
+
+
+def test_ranges_from_a_drones_raw_counters(synloc, convert, tmp_path):
+    log = convert("drone-twr", "drone-twr")
+    assert synloc("measure", log, "--out", tmp_path / "out")[0] == 0
+
+    def places(name, *keys):
+        return {
+            tuple(row[k] for k in keys): [float(row[axis]) for axis in "xyz"]
+            for row in rows(log / name)
+        }
+
+    anchors, tags = places("anchors.csv", "anchor"), places("truth.csv", "time", "vehicle")
+    measured = rows(tmp_path / "out/ranges.csv")
+    assert len(measured) == len(tags)
+    errors = [
+        float(r["range"]) - math.dist(anchors[r["anchor"],], tags[r["time"], r["vehicle"]])
+        for r in measured
+    ]
+    assert rms(errors) < 0.32
+
+
+def test_another_stacks_ss_block(synloc, convert):
+    folder = convert("nr-ssb", "nr-ssb/ue_dl_nr_pci500_rb52_si_coreset0_idx6_s15.36e6.dat")
+    _, output, _ = synloc(
+        "cells", folder / "capture.sigmf-meta", "--scs", 15e3, "--ssb-frequency", 1842.05e6
+    )
+    (found,) = output.splitlines()[1:]
+    assert [float(cell) for cell in found.split(",")[:3]] == pytest.approx([500, 0, 2200], abs=0.01)

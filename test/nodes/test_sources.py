@@ -1,0 +1,101 @@
+"""The nodes that bring measurements in, and the one that serves a fleet."""
+
+import os
+from dataclasses import replace
+
+import pytest
+
+from support.rig import ODOMETRY, program
+from support.yard import T0, Yard, rows
+from synloc_ros.formats.ros import inputs
+from synloc_ros.formats.ros.fields import header
+
+
+def plug_in(link):
+    master, slave = os.openpty()
+    link.unlink(missing_ok=True)
+    link.symlink_to(os.ttyname(slave))
+    os.close(slave)
+    os.set_blocking(master, False)
+    return master
+
+
+def test_a_dwm1001_on_a_pseudo_terminal_is_woken_located_and_replugged(rig, tmp_path):
+    yard, link = Yard(speed=0.0), tmp_path / "ttyACM0"
+    rig.node("stream", device=str(link), protocol="dwm1001")
+    rig.node("filter", platform="robot", height=1.0)
+    rig.listen("odometry/synloc", ODOMETRY)
+    rig.says("waiting for")
+
+    def typed(master):
+        try:
+            return os.read(master, 100)
+        except OSError:
+            return b""
+
+    for _ in range(2):
+        master, already = plug_in(link), len(rig.track())
+        rig.until(lambda master=master: b"lec" in typed(master))
+        for _ in range(40):
+            cells = [
+                "{}[{},{},{}]={:.2f}".format(
+                    f"00{m.anchor}", *yard.site.anchors[m.anchor].position, m.range
+                )
+                for m in yard.ranges(0)
+            ]
+            os.write(master, f"{' '.join(cells)} le_us=1\r\n".encode())
+            rig.spin(0.03)
+        assert len(rig.track()) > already + 10
+        assert yard.error(T0, rig.track()[-1][1]) < 0.5
+        os.close(master)
+
+
+def test_bad_channels_are_counted_and_the_rest_answered(rig):
+    from synloc_ros.simulation.car import Car, CarSettings
+
+    car = Car(CarSettings())
+    rig.node("angle", reliable=True)
+    rig.publish_site(car.site)
+    answers = rig.listen(inputs.MEASUREMENTS.topic, inputs.MEASUREMENTS.type)
+    fields = inputs.CHANNELS.encode(next(car.run())[0].measurements[1::2])
+    fields["channels"][0]["response"] = fields["channels"][0]["response"][:-3]
+    fields["channels"][1]["response"] = fields["channels"][1]["response"] * 0
+    rig.spin(0.5)
+    rig.send(inputs.CHANNELS.topic, inputs.CHANNELS.type, {"header": header(T0, ""), **fields})
+    rig.says("channel: wrong size")
+    rig.says("channel: all zeros")
+    assert [len(message.angles) for message in answers] == [1]
+
+
+def test_fleet_nodes_share_vehicles_that_come_and_go(rig):
+    yard, names = Yard(), ["bus", "van", "7-up", "tram"]
+    nodes = [
+        rig.node("fleet", shards=2, shard=n, height=1.0, reliable=True, vehicle_timeout=1.5)
+        for n in range(2)
+    ]
+    rig.publish_site(yard.site)
+    radio = rig.publisher(inputs.MEASUREMENTS.topic, inputs.MEASUREMENTS.type)
+    topics = [f"/{name}/odometry/synloc" for name in ("bus", "van", "_37_2dup", "tram")]
+    for topic in topics:
+        rig.listen(topic, ODOMETRY)
+    rig.until(lambda: radio.get_subscription_count() == len(nodes))
+    rig.play([replace(e, vehicle=name) for e in yard.epochs(4) for name in names], pause=0.005)
+    assert [rig.probe.count_publishers(topic) for topic in topics] == [1] * 4
+    assert all(yard.error(*rig.track(topic)[-5]) < 0.5 for topic in topics)
+    rig.until(lambda: not any(rig.probe.count_publishers(topic) for topic in topics))
+
+
+def test_a_recorded_graph_can_be_located_and_replayed(rig, synloc, tmp_path):
+    def run(*words):
+        process = rig.start(program("run_graph"), *words)
+        output, _ = process.communicate(timeout=120)
+        assert process.returncode == 0, output
+        return float(
+            next(line for line in output.splitlines() if "horizontal_rmse_m" in line).split()[1]
+        )
+
+    bag = tmp_path / "bag"
+    live = run("car", "duration:=5", "set:=channel=none", f"record:={bag}")
+    assert synloc("locate", bag, "--height", 1.5, "--no-report", "--out", tmp_path / "out")[0] == 0
+    assert len(rows(tmp_path / "out/track.csv")) >= 50
+    assert run("replay", f"log:={bag}", "height:=1.5", "rate:=3") == pytest.approx(live, abs=0.03)

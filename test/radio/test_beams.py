@@ -1,0 +1,132 @@
+import math
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from synloc_ros.core.beams import Beam
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.measurements import BeamReport
+from synloc_ros.core.site import Anchor, Site
+from synloc_ros.formats.beam_files import read_beams
+from synloc_ros.radio.beam_gains import estimate_beams
+from synloc_ros.radio.departure_tracker import DepartureTracker
+
+STEERING = np.radians(
+    [(az, el) for el in np.arange(-17.5, 18, 5) for az in np.arange(-17.5, 18, 5)]
+)
+WIDTH = math.radians(3)
+ANCHOR = Anchor("s", (0.0, 0.0, 0.0))
+SITE = Site(
+    [ANCHOR],
+    beams=[Beam("", str(i), s[:1], s[1:], np.ones(1), WIDTH) for i, s in enumerate(STEERING)],
+)
+
+
+def test_the_gain_estimate_meets_its_bound():
+    rng, bins = np.random.default_rng(0), np.arange(80) - 39.5
+    clean = 0.8 * np.exp(1j) * np.exp(-2j * np.pi * bins * 120e3 * 2.345e-6)
+    found = estimate_beams(
+        clean + rng.standard_normal((4000, 80, 2)) @ [0.5**0.5, 0.5**0.5 * 1j], 120e3
+    )
+    bound = math.sqrt(1 / 160)
+    assert (found.gain.mean(), found.phase.mean()) == pytest.approx((0.8, 1.0), abs=0.01)
+    assert (found.gain.std(), found.gain_sigma.mean()) == pytest.approx((bound, bound), rel=0.05)
+    assert found.delay.std() == pytest.approx(
+        bound / 0.8 / (2 * np.pi * 120e3 * bins.std()), rel=0.07
+    )
+    assert found.noise_power.mean() == pytest.approx(1, abs=0.03)
+
+
+def gains_towards(azimuth, elevation):
+    u = math.sin(azimuth) * math.cos(elevation) - np.sin(STEERING[:, 0]) * np.cos(STEERING[:, 1])
+    v = math.sin(elevation) - np.sin(STEERING[:, 1])
+    return np.abs(np.sinc(0.8859 * u / WIDTH) * np.sinc(0.8859 * v / WIDTH))
+
+
+def report(gains, count, rng, names=None, error=0.02):
+    heard = 7 * gains * (1 + error * rng.standard_normal(len(gains)))
+    best = np.argsort(-heard)[:count]
+    return BeamReport("s", tuple(names[i] if names else str(i) for i in best), tuple(heard[best]))
+
+
+def outcome(site, measured, truth):
+    """How many sigmas off the worst angle is; None for a rejection."""
+    try:
+        (angle,) = DepartureTracker(site).measure(0, measured)
+    except BadMeasurementError:
+        return None
+    pairs = zip(
+        (angle.azimuth, angle.elevation),
+        (angle.azimuth_sigma, angle.elevation_sigma),
+        truth,
+        strict=False,
+    )
+    return max((abs(value - true) / sigma, abs(value - true)) for value, sigma, true in pairs)
+
+
+@pytest.mark.parametrize(("count", "degrees"), [(32, 0.05), (8, 0.1), (4, 0.2)])
+def test_a_direction_is_acquired_from_one_report(count, degrees):
+    rng = np.random.default_rng(count)
+    places = np.radians(rng.uniform(-18, 18, (40, 2)))
+    results = [outcome(SITE, report(gains_towards(*place), count, rng), place) for place in places]
+    sigmas, errors = np.array([result for result in results if result]).T
+    assert len(errors) >= 38
+    assert math.degrees(np.median(errors)) < degrees
+    assert np.mean(sigmas < 3) > 0.92
+
+
+@pytest.mark.parametrize("count", [4, 16])
+def test_outside_the_span_is_never_a_confident_wrong_angle(count):
+    rng = np.random.default_rng(count)
+    for place in np.radians(np.column_stack([rng.uniform(22, 60, 60), rng.uniform(-18, 18, 60)])):
+        result = outcome(SITE, report(gains_towards(*place), count, rng), place)
+        assert result is None or result[0] < 5
+
+
+def test_bad_reports_are_named():
+    good = report(gains_towards(0.1, 0.1), 8, np.random.default_rng(0))
+    for changes, reason in (
+        ({"beams": ("99", *good.beams[1:])}, "unknown beam"),
+        ({"beams": good.beams[:1], "gains": good.gains[:1]}, "too few beams"),
+        ({"gains": (math.nan, *good.gains[1:])}, "not finite"),
+        ({"anchor": "s", "beams": good.beams[:1] * 8}, "repeated"),
+    ):
+        with pytest.raises(BadMeasurementError, match=reason):
+            DepartureTracker(SITE).measure(0, replace(good, **changes))
+
+
+def test_a_jump_is_acquired_again():
+    tracker, rng = DepartureTracker(SITE), np.random.default_rng(0)
+    for step, azimuth in enumerate([0.1] * 5 + [-0.2]):
+        (angle,) = tracker.measure(
+            step * 16 * 10**10, report(gains_towards(azimuth, 0.03), 16, rng)
+        )
+    assert angle.azimuth == pytest.approx(-0.2, abs=0.003)
+
+
+def test_measured_irregular_patterns(data, tmp_path):
+    converter = Path(__file__).parents[2] / "examples" / "convert.py"
+    subprocess.run(
+        [
+            sys.executable,
+            converter,
+            "beam-patterns",
+            data / "native/beam-patterns",
+            tmp_path / "site",
+        ],
+        check=True,
+    )
+    beams, rng = read_beams(tmp_path / "site/beam_patterns.csv", None), np.random.default_rng(0)
+    site, results = Site([ANCHOR], beams=beams), []
+    for azimuth in rng.uniform(-1.5, 1.5, 50):
+        gains = np.array([np.interp(azimuth, beam.azimuths, beam.gains) for beam in beams])
+        results.append(
+            outcome(site, report(gains, 16, rng, [beam.name for beam in beams], 0.1), [azimuth])
+        )
+    sigmas, errors = np.array(results).T
+    assert math.degrees(np.median(errors)) < 1
+    assert np.mean(sigmas < 3) > 0.92
