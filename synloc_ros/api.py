@@ -64,7 +64,7 @@ __all__ = [
 
 
 def _checked(settings: dict[str, Any]) -> dict[str, Any]:
-    known = [name for group in (*SETTINGS, ReadingSettings) for name in group.names()]
+    known = [*ReadingSettings.names(), *(name for group in SETTINGS for name in group.names())]
     if complaints := unknown_keys(settings, known):
         raise InputError(complaints[0])
     return settings

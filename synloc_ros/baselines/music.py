@@ -36,4 +36,4 @@ class Music:
             best = np.array([azimuths[row], elevations[column]])
             if steps.max() <= RESOLUTION:
                 return [Angle(channel.anchor, float(best[0]), float(best[1]))]
-            steps, offsets = steps / 2, [np.arange(-2, 3)] * 2
+            steps, offsets = steps / 2, [np.arange(-2.0, 3.0)] * 2

@@ -69,8 +69,8 @@ class Results(ExitStack):
     def _add_gaps(self, estimate: Estimate) -> None:
         for gap in self._platoon.add(estimate):
             self._write("gaps", GAP_COLUMNS, gap._asdict())
-            ends = [self._truths.at(gap.time, name) for name in (gap.ahead, gap.vehicle)]
-            self.score.add_gap(gap, *ends, self._platoon_settings.vehicle_length)
+            ahead, behind = (self._truths.at(gap.time, name) for name in (gap.ahead, gap.vehicle))
+            self.score.add_gap(gap, ahead, behind, self._platoon_settings.vehicle_length)
 
     def _write(self, name: str, columns: Any, row: Any) -> None:
         if name not in self._tables:

@@ -14,7 +14,7 @@ FEWEST_SAMPLES = 4
 class Beam:
     """With a `width`, a uniform square aperture of that half-power width, steered to the one
     direction given. Without, amplitude `gains` sampled at any directions in the anchor's frame;
-    `elevations` is empty for a cut in azimuth. An empty `anchor` means every anchor without its own.
+    `elevations` is empty for a cut in azimuth. An empty `anchor` means all without their own.
     """
 
     anchor: str

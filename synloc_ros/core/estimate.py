@@ -73,7 +73,7 @@ class AnchorClock(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """From `vehicle` to the one ahead, in m and m/s. Closing speed is positive as the gap shrinks."""
+    """From `vehicle` to the one ahead, in m and m/s. Closing is positive as the gap shrinks."""
 
     time: int
     vehicle: str

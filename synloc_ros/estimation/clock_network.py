@@ -1,7 +1,7 @@
 """What all vehicles together have learnt of the anchors' clocks: one joint Gaussian.
 
 Only differences between clocks can be measured, so anchors form islands, each measured against
-its own root. Islands merge when a vehicle hears both, and the reference is always its island's root.
+its own root. Islands merge when a vehicle hears both, and the reference is always a root.
 """
 
 import math
@@ -112,7 +112,7 @@ class ClockNetwork:
             self._reroot(orphans, orphans[0])
 
     def bridge(self, kept: str, moved: str, local: Clocks, spread: Array) -> None:
-        """Put `moved`'s island beside `kept`, as far from it as `local` has it, give or take `spread`."""
+        """Put `moved`'s island beside `kept`, as far off as `local` has it, within `spread`."""
         if self.roots[moved] == REFERENCE:
             kept, moved = moved, kept
         island = [owner for owner, root in self.roots.items() if root == self.roots[moved]]

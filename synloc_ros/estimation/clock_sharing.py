@@ -70,7 +70,7 @@ def _drop_stepped(belief: Belief, network: ClockNetwork) -> None:
 
 
 def _anchor_clocks(belief: Belief) -> Clocks:
-    """Link clocks negated: each anchor's clock, less the vehicle's, which drops out of differences."""
+    """Link clocks negated: each anchor's less the vehicle's, which drops out of differences."""
     whole = belief.mixture.collapsed()
     at = np.array(
         [whole.index[Key(o, part)] for o in belief.clock_origins for part in (OFFSET, SKEW)],

@@ -36,7 +36,7 @@ COASTING_AFTER = SECOND
 
 
 class Localiser:
-    """Takes screened epochs in time order. Vehicles given one `network` share the anchors' clocks."""
+    """Takes screened epochs in time order. Vehicles given one `network` share anchor clocks."""
 
     def __init__(
         self,

@@ -58,7 +58,7 @@ def link_information(sight: Array, to_map: Array, sigmas: Array, one_way: bool) 
 
 
 def site_information(points: Array, places: Array, turns: Array, radio: RadioSettings) -> Array:
-    """[points, 4, 4] from the nearest anchors at `places`, turned by `turns`. Nothing is blocked."""
+    """[points, 4, 4] from the nearest anchors at `places`, turned by `turns`. None is blocked."""
     distances = np.linalg.norm(points[:, None] - places, axis=2)
     nearest = np.argsort(distances, axis=1)[:, : radio.links]
     heard = np.take_along_axis(distances, nearest, axis=1) <= radio.radio_range

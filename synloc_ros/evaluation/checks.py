@@ -21,7 +21,7 @@ def check_site(site: Site, height_known: bool, has_angles: bool) -> Iterator[str
     for first, second in sorted(cKDTree(places).query_pairs(0.01))[:5]:
         yield f"anchors {names[first]} and {names[second]} are in the same place"
     if any(max(map(abs, a.orientation)) > math.tau for a in site.anchors.values()):
-        yield "some orientations exceed 2 pi; if they are degrees, name the columns yaw_deg and so on"
+        yield "some orientations exceed 2 pi; for degrees, name the columns yaw_deg and so on"
     spread = np.ptp(places[:, :2], axis=0).max()
     if 0 < spread < 0.05 and np.all(np.abs(places[:, :2]) <= 180):
         yield "x and y look like degrees; name the columns latitude, longitude and altitude"
@@ -70,8 +70,12 @@ class LogChecks:
             if first > radio[1] or last < radio[0]:
                 yield f"{kind} rows and radio rows do not overlap in time: are they on one clock?"
         if self._gap[0] > LONG_GAP:
-            yield f"no radio for {to_seconds(self._gap[0]):.0f} s after time {format_time(self._gap[1])}"
+            length, start = self._gap
+            yield f"no radio for {to_seconds(length):.0f} s after time {format_time(start)}"
         size = self._site.size
         typical = np.median([value for values in self._ranges.values() for value in values] or [0])
         if typical > max(30 * size, 100):
-            yield f"ranges are about {typical:.0f} m in a site {size:.0f} m wide: is the unit range_mm or range_cm?"
+            yield (
+                f"ranges are about {typical:.0f} m in a site {size:.0f} m wide: "
+                "is the unit range_mm or range_cm?"
+            )

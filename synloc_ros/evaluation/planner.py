@@ -14,7 +14,7 @@ MARGIN = 0.1
 
 @dataclass(frozen=True)
 class Plan:
-    """Bounds on a grid [rows, columns]. The shares are of the route if there is one, else the map."""
+    """Bounds on a grid [rows, columns]. Shares are of the route if there is one, else the map."""
 
     points: Array
     position: Array

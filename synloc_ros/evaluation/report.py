@@ -17,10 +17,11 @@ from synloc_ros.evaluation.trace import Trace
 MOST_ROWS = 300
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>synloc report</title>
 <style>
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 1100px; margin: 1.5em auto; padding: 0 1em }
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 1100px; margin: auto; padding: 1em }
 img { max-width: 100% } h2 { margin: 1.2em 0 .3em; font-size: 1.15em }
 .verdict { padding: .7em 1em; border-left: 6px solid #2e8b57; background: #eef7f1 }
 .verdict.doubt { border-color: #c8372d; background: #fbefee }
@@ -54,10 +55,10 @@ def verdict(summary: Mapping[str, Any], trace: Trace) -> tuple[bool, list[str]]:
     else:
         stated = float(np.median([np.sqrt((p.cov_xx or 0) + (p.cov_yy or 0)) for p in points]))
         said = [
-            f"There is no truth to score against. The filter states {stated:.2f} m RMS at the median."
+            f"There is no truth to score against. The filter states a median {stated:.2f} m RMS."
         ]
     said.append(
-        f"It was tracking for {tracking:.0%} of the time, with a median protection level of {level:.2f} m."
+        f"It tracked {tracking:.0%} of the time, with a median protection level of {level:.2f} m."
     )
     return good, said
 
@@ -67,7 +68,8 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
         texts = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells)
         return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
 
-    return f"<table>{line('th', header)}{''.join(line('td', row) for row in list(rows)[:MOST_ROWS])}</table>"
+    body = "".join(line("td", row) for row in list(rows)[:MOST_ROWS])
+    return f"<table>{line('th', header)}{body}</table>"
 
 
 def _tables(summary: Mapping[str, Any]) -> dict[str, str]:
@@ -103,7 +105,8 @@ def write_report(
         _HEAD,
         f"<h1>synloc report</h1><p>{origin}; {escape(summary['settings']['platform'])}; "
         f"method {escape(summary['settings']['method'])}; {summary['track_rows']} fixes.</p>",
-        f'<div class="verdict{"" if good else " doubt"}"><b>{"Sound." if good else "Look closer."}</b> ',
+        f'<div class="verdict{"" if good else " doubt"}">',
+        f"<b>{'Sound.' if good else 'Look closer.'}</b> ",
         escape(" ".join(sentences)),
         *(f"<br>Warning: {escape(warning)}." for warning in summary["warnings"][:20]),
         "</div>",

@@ -71,11 +71,8 @@ class ReportFit:
         explained = match * match / (weights @ (table * table) + 1e-30)
         listed = np.argpartition(-explained, min(SHORTLIST, len(explained) - 1))[:SHORTLIST]
         residuals, weights_used, _ = self._residuals(patterns.on_grid[:, listed].T)
-        misfit, places, starts = (
-            (weights_used * residuals**2).sum(axis=1),
-            patterns.grid[listed],
-            [],
-        )
+        misfit, places = (weights_used * residuals**2).sum(axis=1), patterns.grid[listed]
+        starts: list[Array] = []
         while len(starts) < MODES and np.isfinite(misfit.min()):
             starts.append(places[misfit.argmin()])
             misfit[(np.abs(places - starts[-1]) < 3.5 * patterns.step).all(axis=1)] = np.inf

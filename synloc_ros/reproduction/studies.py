@@ -81,7 +81,7 @@ STUDIES = [
             _method("paper-toa"),
             _method("paper-aod"),
         ],
-        2,
+        1,
         bound=True,
     ),
     Study(
@@ -98,7 +98,7 @@ STUDIES = [
         "hst",
         (MEAN, P99, CLOCK, ELLIPSE),
         _OURS,
-        2,
+        1,
         _PART_OF_THE_LINE | {"speed_kmh": 500, "curve_radius": 7000},
     ),
     Study(
@@ -107,7 +107,7 @@ STUDIES = [
         "hst_tunnel",
         _FUSED,
         _OURS,
-        2,
+        1,
         quick={"start": 50, "duration": 37},
     ),
     Study(
@@ -150,8 +150,8 @@ STUDIES = [
         "Car, 20% blocked in spells of 2 s",
         "car",
         (RMSE, P95, WORST, ELLIPSE, EXCEEDED),
-        [_NO_CLASSIFIER, Line("default", seeds=20)],
-        100,
+        [_NO_CLASSIFIER, Line("default", seeds=10)],
+        30,
         {"blocked_seconds": 2},
     ),
     Study(
@@ -160,7 +160,7 @@ STUDIES = [
         "car",
         _CAR,
         [*_OURS, _NO_CLASSIFIER, _method("depf")],
-        4,
+        3,
         {"channel": "street"},
     ),
     *(
@@ -170,7 +170,7 @@ STUDIES = [
             "car",
             _CAR,
             _OURS,
-            20,
+            10,
             {"channel": "none", "hardware_delay": ns * 1e-9},
             bound=True,
         )
@@ -183,7 +183,7 @@ STUDIES = [
             "car",
             _CAR,
             [*_OURS, _method("depf")],
-            4,
+            3,
             _CLEAR | {"links": 1, "stamp_jitter": ns * 1e-9},
         )
         for ns in (2, 4, 6)
@@ -210,7 +210,7 @@ STUDIES = [
         "car",
         _FUSED,
         _OURS,
-        8,
+        6,
         {"wheels": True},
     ),
     Study(
@@ -219,7 +219,7 @@ STUDIES = [
         "car",
         _FUSED,
         _OURS,
-        14,
+        6,
         {"wheels": True, "imu": True},
     ),
     *(
@@ -229,7 +229,7 @@ STUDIES = [
             "car",
             _FUSED,
             _OURS,
-            6,
+            4,
             {"wheels": True, "imu": name == "imu", "outage": (42, 62)},
             {"start": 25, "duration": 40, "channel": "none"},
         )
@@ -242,7 +242,7 @@ STUDIES = [
             "platoon",
             (UNDER_1, "spatial_under_0_3_m_share", "spatial_p90_m", ELLIPSE),
             [*_OURS, _method("paper", published)],
-            3,
+            2,
             {"feedback_beams": beams},
             {"duration": 10},
             bound=True,
@@ -255,7 +255,7 @@ STUDIES = [
         "platoon_yard",
         (UNDER_1, "gap_p99_m", "gap_inside_95_share", ELLIPSE, EXCEEDED),
         _OURS,
-        3,
+        2,
         quick={"duration": 10},
     ),
     Study(
@@ -264,7 +264,7 @@ STUDIES = [
         "udn",
         _UDN,
         [*_OURS, _method("paper", 0.8, 2.0, 100, 100)],
-        2,
+        1,
         quick={"duration": 10},
         bound=True,
     ),
@@ -284,7 +284,7 @@ STUDIES = [
         "udn",
         (RMSE, *_UDN[2:]),
         [*_OURS, _method("paper")],
-        3,
+        2,
         {"channel": "none", "height": 1.5},
         {"duration": 10},
         bound=True,

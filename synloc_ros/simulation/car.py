@@ -48,7 +48,8 @@ class CarSettings(ScenarioSettings):
 
 def _driver(middles: list[float], rng: np.random.Generator) -> SpeedProfile:
     """Stops at the first two crossings, pulls away through the turn, and slows for the last."""
-    legs, speed, distance = [], 0.0, 0.0
+    legs: list[tuple[float, float, float]] = []
+    speed, distance = 0.0, 0.0
     stops = [middle - TURN_LENGTH / 2 for middle in middles]
     for place, slow, wait in (
         (stops[0], 0.0, rng.uniform(2, 5)),

@@ -68,7 +68,7 @@ def _beams() -> list[Beam]:
 
 
 def _profile(settings: PortSettings, rng: np.random.Generator, leads: bool) -> SpeedProfile:
-    """The leader holds 2 m/s on the paper's route. Followers drift, and in the yard all slow down."""
+    """The leader holds 2 m/s on the paper's route. Followers drift; in the yard all slow."""
     legs, speed = [], SPEED
     for number in range(12):
         usual = 1.4 if settings.route == "yard" and number % 4 == 2 else SPEED

@@ -161,7 +161,8 @@ def _reflect(
             np.cross(across, after),
         ),
     )
-    return sum(
+    across_plane, in_plane = (
         factor[:, None, None] * (field * old[:, None]).sum(axis=2, keepdims=True) * new[:, None]
         for factor, old, new in parts
     )
+    return across_plane + in_plane

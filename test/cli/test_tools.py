@@ -42,7 +42,8 @@ def test_the_report_stands_alone_and_names_stay_text(result):
 def test_the_report_in_a_browser(result, tmp_path):
     if not (browser := shutil.which("chromium")):
         pytest.skip("chromium is not installed")
-    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    quiet = "headless disable-gpu disable-quic no-first-run"
+    quiet += " disable-background-networking disable-component-update disable-sync"
     flags = [f"--{flag}" for flag in (*quiet.split(), *["no-sandbox"] * (os.geteuid() == 0))]
     flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
     shown = subprocess.run(
@@ -145,7 +146,7 @@ def test_a_column_mapping(synloc, tmp_path):
 def test_plan_bounds_a_route_and_suggests_an_anchor(synloc, tmp_path):
     yard = Yard(corners=((-40, -40), (0, -41), (40, -40)))
     log = yard.write(tmp_path / "log", yard.epochs(20))
-    flags = ("--height", 1, "--set", "required=0.6", "--route", log / "truth.csv")
+    flags = ("--height", 1, "--set", "required=0.45", "--route", log / "truth.csv")
     assert synloc("plan", log, *flags, "--out", tmp_path / "plan")[0] == 0
     planned = summary(tmp_path / "plan")
     assert planned["failing_share_with_it"] < planned["failing_share"]

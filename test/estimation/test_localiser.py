@@ -32,7 +32,7 @@ def test_angles_alone_find_it():
 
 def test_the_ellipse_holds_what_it_claims():
     distances = []
-    for seed in range(4):
+    for seed in range(12):
         yard = Yard(seed=seed)
         for estimate in yard.locate(yard.epochs(30))[20:]:
             error = (estimate.position - yard.pose(seconds(estimate.time))[0])[:2]

@@ -6,7 +6,8 @@ import pytest
 from support.yard import SECOND, C, Yard, rms, seconds
 from synloc_ros.core.measurements import Downlink, Uplink
 from synloc_ros.core.site import Site
-from synloc_ros.estimation.clock_sharing import _news
+from synloc_ros.estimation.clock_sharing import _anchor_clocks, _news
+from synloc_ros.estimation.localiser import Localiser
 
 OFFSETS, SKEWS = (0.0, 0.25, -3e-4, 7.0), (0.0, 2e-6, -4e-6, 1e-6)
 
@@ -83,15 +84,12 @@ def test_sharing_claims_no_more_than_one_joint_filter_knows():
     yard.locate(drive(yard, lambda t: range(4), 10.05))
     running = yard.pipeline.filters["vehicle"]
     shared = running.network.view(["a1"], running.belief.time).covariance[0, 0]
-    alone = replace_network(yard, drive(yard, lambda t: range(4), 10.05))
+    alone = variance_unshared(yard, drive(yard, lambda t: range(4), 10.05))
     assert 0.8 * alone < shared < 2 * alone
 
 
-def replace_network(yard, epochs):
+def variance_unshared(yard, epochs):
     """The variance of a1's offset in a filter that shares nothing."""
-    from synloc_ros.estimation.clock_sharing import _anchor_clocks
-    from synloc_ros.estimation.localiser import Localiser
-
     running = Localiser(yard.site, yard.pipeline.maker.settings, "vehicle")
     for epoch in epochs:
         running.step(epoch)

@@ -26,7 +26,7 @@ def test_rows_with_and_without_headers_names_and_times():
         None,
         Epoch(9, (Angle("b", pytest.approx(3.14159265)),), "bus"),
     ]
-    with pytest.raises(BadMeasurementError, match="^angles: azimuth is not a number$"):
+    with pytest.raises(BadMeasurementError, match=r"^angles: azimuth is not a number$"):
         parser.parse("b,north,bus", 9)
 
 

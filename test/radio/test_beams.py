@@ -71,10 +71,10 @@ def outcome(site, measured, truth):
 @pytest.mark.parametrize(("count", "degrees"), [(32, 0.05), (8, 0.1), (4, 0.2)])
 def test_a_direction_is_acquired_from_one_report(count, degrees):
     rng = np.random.default_rng(count)
-    places = np.radians(rng.uniform(-18, 18, (40, 2)))
+    places = np.radians(rng.uniform(-18, 18, (200, 2)))
     results = [outcome(SITE, report(gains_towards(*place), count, rng), place) for place in places]
     sigmas, errors = np.array([result for result in results if result]).T
-    assert len(errors) >= 38
+    assert len(errors) >= (200 if count > 4 else 170)  # four beams can be ambiguous
     assert math.degrees(np.median(errors)) < degrees
     assert np.mean(sigmas < 3) > 0.92
 

@@ -26,7 +26,7 @@ def range_rows(belief: Belief, anchor: Anchor, measured: Range) -> Iterator[Row]
     # free they would be bent to smooth the track, so they are taken as nearly calibrated.
     outside = 0 < belief.site_size < min(measured.range, SCALE_SHOWS_OVER)
     row = two_way_row(belief, anchor, "range", measured.range, OUTSIDE_SHARE if outside else 1.0)
-    # Between close anchors a scale looks like their delays, and from outside them it cannot be seen.
+    # Between close anchors a scale looks like their delays, and from outside it cannot be seen.
     sigma = belief.settings.range_scale_sigma * min(belief.site_size / SCALE_SHOWS_OVER, 1.0) ** 2
     scale = belief.drift(VEHICLE, "range_scale", Drift(sigma))
     assert row.gradient is not None
@@ -40,7 +40,7 @@ def range_rows(belief: Belief, anchor: Anchor, measured: Range) -> Iterator[Row]
 def two_way_row(
     belief: Belief, anchor: Anchor, quantity: str, metres: float, doubt: float = 1.0
 ) -> Row:
-    """A distance with the hardware delays that a round trip picks up; `doubt` scales their priors."""
+    """A distance with the hardware delays of a round trip; `doubt` scales their priors."""
     row = distance_row(belief, anchor, quantity, metres)
     shared = belief.drift(
         VEHICLE, "range_offset_m", Drift(doubt * belief.settings.range_offset_sigma)

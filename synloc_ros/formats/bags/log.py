@@ -1,4 +1,4 @@
-"""A bag as a recording: measurements on their header stamps, whatever order they were written in."""
+"""A bag as a recording: measurements on their header stamps, whatever order they came in."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -75,7 +75,7 @@ class Bag:
             return None
 
     def place(self, topic: str, kind: str, wanted: Mapping[str, str]) -> tuple[str, str] | None:
-        """The topic's namespace and our name for it, if it is one of the `wanted` names and types."""
+        """The topic's namespace and our name for it, if its name and type are `wanted`."""
         name = self._remap.get(topic.strip("/"), topic.strip("/"))
         for ours, our_type in wanted.items():
             if kind == our_type and (name == ours or name.endswith(f"/{ours}")):
@@ -166,7 +166,7 @@ class BagLog:
                 self._bag.warn(f"{topic} is not used; to fuse it, name it with --remap")
 
     def _vehicle_names(self, radio: Mapping[str, str]) -> dict[str, str]:
-        """By namespace. If the radio names one vehicle only, everything in the bag is that one's."""
+        """By namespace. If the radio names one vehicle only, the whole bag is that one's."""
         names = {
             message.vehicle or vehicle_in(namespace): None
             for _, namespace, _, message in self._bag.messages(radio)

@@ -1,6 +1,6 @@
 """The serialised messages in a bag's files, read front to back.
 
-Neither metadata.yaml nor an index is needed, so a bag whose recorder was killed gives what it holds.
+Neither metadata.yaml nor an index is needed, so a killed recorder's bag gives what it holds.
 """
 
 import io

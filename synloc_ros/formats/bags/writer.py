@@ -1,7 +1,7 @@
 """Writes MCAP bags, with the message definitions embedded."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import yaml
@@ -25,7 +25,7 @@ from synloc_ros.formats.ros.fields import Fields, exact, namespace_of
 from synloc_ros.formats.ros.inputs import encode_epoch
 from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, encode_site
 
-METADATA_VERSION = 8  # the newest that Humble's player reads
+METADATA_VERSION: Final = 8  # the newest that Humble's player reads
 _NEVER = interfaces.QosTime(0, 0)
 _LATCHED = interfaces.Qos(
     interfaces.QosHistory.KEEP_LAST,
