@@ -5,7 +5,7 @@ ISOLATE := export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=$$((RAND
 	[ "$$ROS_DISTRO" != humble ] || export ROS_LOCALHOST_ONLY=1;
 IN_RUNTIME := source $(RUNTIME)/activate; $(ISOLATE)
 
-.PHONY: demo test lint setup
+.PHONY: demo test lint bench setup
 
 demo: setup
 	@$(IN_RUNTIME) if command -v ros2 >/dev/null; \
@@ -18,5 +18,9 @@ test: lint
 lint: setup
 	@$(IN_RUNTIME) ruff check . && ruff format --check . && mypy && lint-imports
 
+bench: setup
+	@$(IN_RUNTIME) python -m pip install -q -r benchmarks/requirements.txt && \
+	PYTHONPATH=test:$$PYTHONPATH python benchmarks/run.py --out $(RUNTIME)/tables $(ONLY)
+
 setup:
-	@tools/setup
+	@tools/setup/setup

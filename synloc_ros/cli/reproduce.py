@@ -34,7 +34,8 @@ def main(arguments: Namespace) -> None:
                 tables[name] = run_study(studies[name], arguments.quick, parallel)
             else:
                 tables[name] = FRONT_END_STUDIES[name](arguments.quick)
-            print(markdown([tables[name]]), flush=True)
+            print(text := markdown([tables[name]]), flush=True)
+            (folder / f"{name}.md").write_text(text, encoding="utf-8")
         (folder / "results.md").write_text(markdown(tables.values()), encoding="utf-8")
         write_summary(
             folder, {"quick": arguments.quick, "first_seed": FIRST_SEED, "tables": tables}

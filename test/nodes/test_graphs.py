@@ -6,32 +6,17 @@ import signal
 
 import numpy as np
 import pytest
-import yaml
 
 from support.rig import ODOMETRY, program, time_of
 from support.yard import rows
 from synloc_ros.core.time import parse_time
 from synloc_ros.formats.ros import outputs
-from synloc_ros.graphs import ARGUMENTS, graph
+from synloc_ros.graphs import ARGUMENTS
 from synloc_ros.scenarios import SCENARIOS
 
 
 def run_as_processes(rig, folder, name, **arguments):
-    specs = graph(name, {key: str(value) for key, value in arguments.items()})
-    for number, spec in enumerate(specs):
-        path = folder / f"{number}.yaml"
-        path.write_text(yaml.safe_dump({"/**": {"ros__parameters": spec.parameters}}))
-        namespace = f"__ns:=/{spec.namespace}"
-        rig.start(
-            program(f"{spec.kind}_node"),
-            "--ros-args",
-            "-r",
-            namespace,
-            "-r",
-            f"__node:={spec.name or spec.kind}",
-            "--params-file",
-            path,
-        )
+    specs = rig.start_graph(folder, name, **arguments)
     rig.until(lambda: rig.processes[0].poll() is not None, 180)
     for process in rig.processes[1:]:
         process.send_signal(signal.SIGINT)

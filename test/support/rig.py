@@ -8,6 +8,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import pytest
+import yaml
 
 rclpy = pytest.importorskip("rclpy", reason="needs ROS 2: run `make test`")
 pytest.importorskip("synloc_ros.msg", reason="needs the built messages: run `make test`")
@@ -19,6 +20,7 @@ from rclpy.parameter import Parameter  # noqa: E402
 from synloc_ros.formats.ros.fields import from_xyz, time_of  # noqa: E402
 from synloc_ros.formats.ros.inputs import WRITTEN, encode_epoch  # noqa: E402
 from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, encode_site  # noqa: E402
+from synloc_ros.graphs import graph  # noqa: E402
 from synloc_ros.nodes.base import LATCHED  # noqa: E402
 from synloc_ros.nodes.main import make_node  # noqa: E402
 from synloc_ros.nodes.messages import build, message_class  # noqa: E402
@@ -80,6 +82,19 @@ class Rig:
         )
         self.processes.append(process)
         return process
+
+    def start_node(self, folder, spec):
+        path = folder / f"{len(self.processes)}.yaml"
+        path.write_text(yaml.safe_dump({"/**": {"ros__parameters": spec.parameters}}))
+        names = ("-r", f"__ns:=/{spec.namespace}", "-r", f"__node:={spec.name or spec.kind}")
+        return self.start(program(f"{spec.kind}_node"), "--ros-args", *names, "--params-file", path)
+
+    def start_graph(self, folder, name, **arguments):
+        """Each node of a launch as a process, the source first."""
+        specs = graph(name, {key: str(value) for key, value in arguments.items()})
+        for spec in specs:
+            self.start_node(folder, spec)
+        return specs
 
     def publish_site(self, site):
         self.publisher(SITE_TOPIC, SITE_TYPE, LATCHED).publish(build(SITE_TYPE, encode_site(site)))

@@ -1,0 +1,72 @@
+"""Processor time of the parts, and how it grows."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from commands import summary, synloc
+
+from synloc_ros.campaign import measure
+from synloc_ros.core.boxes import Counts
+from synloc_ros.core.measurements import Channel
+from synloc_ros.pipeline import FrontEnds, Pipeline
+from synloc_ros.radio.angle_estimator import AngleEstimator
+from synloc_ros.radio.nlos import NlosClassifier
+from synloc_ros.reproduction.front_ends import Table
+from synloc_ros.reproduction.studies import FIRST_SEED
+from synloc_ros.scenarios import SCENARIOS
+
+WARM_UP = 20
+
+
+def _ms_each(work: Callable[[Any], Any], items: Sequence[Any]) -> str:
+    for item in items[:WARM_UP]:
+        work(item)
+    began = time.process_time()
+    for item in items[WARM_UP:]:
+        work(item)
+    return f"{1e3 * (time.process_time() - began) / (len(items) - WARM_UP):.2f}"
+
+
+def _simulated(name: str, **chosen: Any) -> tuple[Any, list[Any], dict[str, Any]]:
+    values = SCENARIOS[name].values({"seed": FIRST_SEED, **chosen})
+    simulation = SCENARIOS[name].simulate(values)
+    return simulation.site, [epoch for epoch, _ in simulation.run()], values
+
+
+def costs() -> Table:
+    epochs = _simulated("car", duration=15)[1]
+    channels = [m for epoch in epochs for m in epoch.measurements if isinstance(m, Channel)]
+    angles = AngleEstimator()
+    rows = [
+        ["NLoS verdict, a link", _ms_each(NlosClassifier("default").verdict, channels)],
+        ["angles, a link", _ms_each(lambda channel: angles.measure(0, channel), channels)],
+    ]
+    site, bursts, values = _simulated("hst", duration=8)
+    receiver, pipeline = FrontEnds(site, values, Counts()), Pipeline(site, values)
+    rows.append(["train receiver, a burst", _ms_each(receiver.measure, bursts)])
+    rows.append(["train receiver and filter, a burst", _ms_each(pipeline.step, bursts)])
+    for blocks in (2, 7):
+        chosen = {"seed": FIRST_SEED, "channel": "none", "blocks": blocks, "duration": 20}
+        site, runs = measure("udn", chosen, ["default"])
+        cost = _ms_each(Pipeline(site, {}).step, [row[0] for row in runs["default"]])
+        rows.append([f"filter, an epoch, ten vehicles among {len(site.anchors)} free clocks", cost])
+    began = time.monotonic()
+    subprocess.run([sys.executable, "-m", "synloc_ros.cli", "-h"], check=True, capture_output=True)
+    rows.append(["`synloc --help`, wall time", f"{1e3 * (time.monotonic() - began):.0f}"])
+    return "Processor time", ["part", "ms"], rows
+
+
+def scaling() -> Table:
+    rows = []
+    for cars, seconds in ((5, 6), (50, 6), (5, 60)):
+        chosen = ("--set", "channel=none", "--set", f"cars={cars}", "--duration", seconds)
+        log = synloc("run", "car", "--seed", FIRST_SEED, "--no-report", *chosen) / "log"
+        began = time.process_time()
+        fixes = summary(synloc("locate", log, "--no-report"))["track_rows"]
+        spent = time.process_time() - began
+        rows.append([str(cars), str(seconds), f"{spent:.1f}", f"{1e3 * spent / fixes:.2f}"])
+    header = ["vehicles", "log, s", "processor time, s", "ms a fix"]
+    return "`synloc locate --no-report`, reading included", header, rows

@@ -1,0 +1,34 @@
+"""Runs benchmarks, prints their tables, and writes each to OUT/NAME.md. Use `make bench`."""
+
+import argparse
+from importlib import import_module
+from pathlib import Path
+
+from synloc_ros.process import use_one_thread
+
+BENCHMARKS = {
+    "public-data": "public_data:tracks",
+    "public-radios": "public_data:radios",
+    "peers": "peers:compare",
+    "costs": "costs:costs",
+    "scaling": "costs:scaling",
+    "real-time": "over_dds:real_time",
+    "fleet": "over_dds:fleet",
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    parser.add_argument("--out", type=Path, required=True)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"no benchmark {min(unknown)}")
+    use_one_thread()
+    from synloc_ros.reproduction.tables import markdown
+
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    for name in arguments.names or BENCHMARKS:
+        module, function = BENCHMARKS[name].split(":")
+        text = markdown([getattr(import_module(module), function)()])
+        (arguments.out / f"{name}.md").write_text(text, encoding="utf-8")
+        print(text, flush=True)
