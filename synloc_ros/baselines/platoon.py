@@ -18,18 +18,19 @@ from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.radio.beam_fit import ReportFit
 from synloc_ros.radio.departure_tracker import DepartureTracker, as_angle
 
-NUDGE = 1e-5
+NUDGE, LEAST_EXPLAINED = 1e-5, 0.8
 ACCELERATION = np.array([0.3, 0.3, 0.03])  # m/s per root second; the paper gives none
 
 
 class PaperDepartureTracker(DepartureTracker):
     """Equations (18) to (28), with the scale concentrated out and the whole information matrix.
-    It passes on its track. The paper only cites its acquisition, so ours starts it."""
+    It passes on its track. The paper only cites its acquisition, so ours starts it, and starts
+    it again when the track no longer explains the gains."""
 
     def measure(self, time: int, report: BeamReport) -> list[Measurement]:
         patterns, columns, gains = self.checked(report)
         track = self.predicted(report.anchor, time)
-        if track is None:
+        if track is None or _is_lost(patterns.gains(track.values[None])[0, columns], gains):
             modes = ReportFit(patterns, columns, gains, report.sigma or 0.0, True).modes(None)
             track = self.start(
                 report.anchor, time, modes.directions[0], np.linalg.inv(modes.information[0])
@@ -45,6 +46,10 @@ class PaperDepartureTracker(DepartureTracker):
             noise = max(np.mean(residual**2), (report.sigma or 0.0) ** 2, 1e-10 * gains.max() ** 2)
             track.update(slopes @ slopes.T / noise, slopes @ residual / noise)  # (25)
         return [as_angle(report.anchor, track.values, track.covariance)]
+
+
+def _is_lost(pattern: Array, gains: Array) -> bool:
+    return bool((pattern @ gains) ** 2 < LEAST_EXPLAINED * (pattern @ pattern) * (gains @ gains))
 
 
 class PositionEkf(Baseline):

@@ -14,7 +14,6 @@ from synloc_ros.estimation.mixture import Mixture, concatenate
 from synloc_ros.estimation.reduction import pruned
 from synloc_ros.estimation.update import Innovation, cauchy
 
-FAULT_SHARE = 0.05  # of blocked ranges: a moved anchor can read short, which no detour does
 REPEAT_SHARE, REPEAT_DRIFT = 0.6, 0.05
 STRONGEST_VERDICT = 0.98
 DECISIVE_RATIO = 2.0
@@ -40,18 +39,20 @@ def fresh_evidence(belief: Belief, verdict: LinkVerdict) -> float:
     return evidence - math.copysign(kept, evidence)
 
 
-def blocked_log_density(innovation: Innovation, last: float | None) -> Array:
+def blocked_log_density(innovation: Innovation, last: float | None, short: float) -> Array:
     """log p(residual | blocked): Cauchy, cut off softly below zero for a delayed quantity. If the
-    link was blocked when last heard, its `last` residual may well repeat."""
+    link was blocked when last heard, its `last` residual may well repeat. A share `short` reads
+    short all the same, as a moved anchor can and no detour does."""
     row, variance = innovation.row, innovation.variance
     density = cauchy(row.residual**2, row.blocked_width**2 + 2 * variance)
-    if row.delayed:
-        late = ndtr(row.residual / np.sqrt(variance))
-        density = density * (FAULT_SHARE + 2 * (1 - FAULT_SHARE) * late)
     if last is not None:
         spread = 2 * variance + (REPEAT_DRIFT * last) ** 2
         again = np.exp(-0.5 * (row.residual - last) ** 2 / spread) / np.sqrt(math.tau * spread)
+        again = again / (2 if row.delayed else 1)
         density = density + REPEAT_SHARE * (again - density)
+    if row.delayed:
+        late = ndtr(row.residual / np.sqrt(variance))
+        density = density * (short + 2 * (1 - short) * late)
     return np.log(density)
 
 
@@ -62,6 +63,7 @@ def weigh(
     prior: Array,
     innovations: list[Innovation],
     last: Mapping[str, float],
+    short: float,
 ) -> tuple[Mixture, Array]:
     """Combine "the link is clear" (`after` its rows) with "it is blocked" (`before` them).
 
@@ -72,7 +74,9 @@ def weigh(
     blocked = before.log_weight + np.log(prior)
     decisive = np.zeros(len(before), dtype=bool)
     for innovation in innovations:
-        blocked = blocked + blocked_log_density(innovation, last.get(innovation.row.quantity))
+        blocked = blocked + blocked_log_density(
+            innovation, last.get(innovation.row.quantity), short
+        )
         decisive |= innovation.variance > DECISIVE_RATIO * innovation.row.variance
     total = np.logaddexp(clear, blocked)
     chance = np.exp(blocked - total)

@@ -153,16 +153,8 @@ def _download(belief: Belief, network: ClockNetwork, owners: list[str]) -> None:
             jacobians, rows @ ours[0] + values, variances, strict=True
         ):
             residual = value - belief.mixture.mean[:, columns] @ jacobian
-            update(
-                belief.mixture,
-                Row(
-                    "",
-                    residual,
-                    variance,
-                    dict(zip(keys, jacobian, strict=True)),
-                    outlier_share=0.0,
-                ),
-            )
+            slopes = dict(zip(keys, jacobian, strict=True))
+            update(belief.mixture, Row("", residual, variance, slopes))
     belief.agreed_clocks = theirs
 
 

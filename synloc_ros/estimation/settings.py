@@ -60,6 +60,7 @@ PLATFORMS: dict[str, dict[str, float]] = {
         "most_multipath": 0.3,
         "range_growth": 0.03,
         "blocked_share": 0.5,
+        "short_share": 0.002,
         "blockage_time": 5.0,
         "side_slip": 0.3,
         "range_offset_sigma": 0.3,
@@ -116,6 +117,7 @@ class FilterSettings(Settings):
     skew_sigma: float = setting(1e-4, "Prior sigma of a clock's skew.", 1e-9, 1e-3)
 
     blocked_share: float = setting(0.15, "Prior share of time that a link is blocked.", 1e-4, 0.9)
+    short_share: float = setting(0.05, "Share of misfitting distances that read short.", 1e-6, 0.5)
     blockage_time: float = setting(1.0, "How long a link stays blocked or clear, s.", 0.01, 100)
     multipath_time: float = setting(5.0, "How long a multipath error persists, s.", 0.1, 1e3)
     multipath: float = setting(0.03, "First guess of its variance, over the noise's.", 1e-4, 100)

@@ -171,7 +171,9 @@ def _apply_link(
         before.add(state, *belief.prior_of(state))
     best = int(np.argmax(np.logaddexp(belief.mixture.log_weight, before.log_weight - 30)))
     last = belief.detours.pop(link, {})
-    belief.mixture, chance = blockage.weigh(before, belief.mixture, link, prior, innovations, last)
+    belief.mixture, chance = blockage.weigh(
+        before, belief.mixture, link, prior, innovations, last, belief.settings.short_share
+    )
     if chance[best] > 0.5 and link != WHEELS:
         belief.detours[link] = {
             item.row.quantity: item.row.residual[best]

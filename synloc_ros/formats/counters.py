@@ -8,6 +8,7 @@ from synloc_ros.core.measurements import Downlink, Exchange, Uplink
 from synloc_ros.core.time import SECOND
 
 STAMP_COLUMNS = ("t1", "t2", "t3", "t4", "t5", "t6", "delay")
+STALE = 30 * SECOND
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Unwrapper:
     def __init__(self, counter: Counter) -> None:
         self._period = counter.period
         self._leads: dict[Any, int] = {}  # each clock's last reading, less the logger's
+        self._heard: dict[Any, int] = {}
+        self._last_anchor: Any = None
 
     def unwrapped(self, time: int, vehicle: str, measured: Any) -> Any:
         if self._period is None:
@@ -54,7 +57,12 @@ class Unwrapper:
             return replace(measured, delay=self._leads[key])
         if not isinstance(measured, Exchange):
             return measured
-        owners = [("anchor",), ("vehicle", vehicle)][:: -1 if measured.vehicle_initiates else 1]
+        # Anchors may each count alone, or all together. One not heard of late follows the last.
+        anchor = "anchor", measured.anchor
+        if time - self._heard.get(anchor, time - STALE) >= STALE and self._last_anchor:
+            self._leads[anchor] = self._leads[self._last_anchor]
+        self._heard[anchor], self._last_anchor = time, anchor
+        owners = [anchor, ("vehicle", vehicle)][:: -1 if measured.vehicle_initiates else 1]
         t1, t2 = (
             self._continued(owner, stamp, time)
             for owner, stamp in zip(owners, (measured.t1, measured.t2), strict=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from synloc_ros.core.errors import InputError
-from synloc_ros.formats.cells import Parser, Quantity
+from synloc_ros.formats.cells import INSTANT, Parser, Quantity
 from synloc_ros.formats.counters import STAMP_COLUMNS, Counter
 from synloc_ros.formats.text import open_text
 
@@ -55,7 +55,7 @@ class Header:
             name = renames.get(name, name)
             if name in known:
                 column, parser = known[name]
-                if dialect.counter and name in STAMP_COLUMNS:
+                if dialect.counter and name in STAMP_COLUMNS and column.quantity is INSTANT:
                     parser = dialect.counter.parse
                 if column.name in self.found:
                     self.repeated.append(column.name)

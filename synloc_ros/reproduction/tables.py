@@ -12,7 +12,7 @@ from synloc_ros.evaluation.score import Score
 from synloc_ros.reproduction.front_ends import Table
 from synloc_ros.reproduction.studies import FIRST_SEED, RMSE, Line, Study
 
-QUICK_SEEDS = 2
+QUICK_SEEDS, FEWEST_FOR_AN_INTERVAL = 2, 5
 LOCKED_OUT = 2.0  # m of median error in a run
 _WORDS = {
     "horizontal_": "",
@@ -93,7 +93,7 @@ def _cell(name: str, total: dict[str, float], runs: list[float]) -> str:
         return ""
     if name.endswith("_fixes"):
         return f"{total[name]} of {total['scored_fixes']}"
-    if len(runs) < 2 or "_max_" in name:
+    if len(runs) < FEWEST_FOR_AN_INTERVAL or "_max_" in name:
         return _number(name, total[name])
     spread = student.ppf(0.975, len(runs) - 1) * np.std(runs, ddof=1) / np.sqrt(len(runs))
     return f"{_number(name, total[name])} ± {_number(name, spread, 1)}"

@@ -36,9 +36,18 @@ def test_recordings(synloc, convert, tmp_path, kind, source, platform, height, f
     assert summary(tmp_path / "out")["errors"][f"horizontal_{figure}_m"] < limit
 
 
-def test_ranges_from_a_drones_raw_counters(synloc, convert, tmp_path):
-    log = convert("drone-twr", "drone-twr")
-    assert synloc("measure", log, "--out", tmp_path / "out")[0] == 0
+def test_drones_are_located_from_raw_counters(synloc, convert, tmp_path):
+    flags = ("--platform", "robot", "--no-report", "--out", tmp_path / "out")
+    assert synloc("locate", convert("drone-twr", "drone-twr"), *flags)[0] == 0
+    assert summary(tmp_path / "out")["errors"]["horizontal_rmse_m"] < 0.5
+
+
+@pytest.mark.parametrize(("calibrated", "limit"), [(False, 0.32), (True, 0.29)])
+def test_ranges_from_a_drones_raw_counters(synloc, convert, tmp_path, calibrated, limit):
+    log, site = convert("drone-twr", "drone-twr"), tmp_path / "site"
+    if calibrated:
+        assert synloc("calibrate", log, "--platform", "robot", "--out", site)[0] == 0
+    assert synloc("measure", log, *("--site", site) * calibrated, "--out", tmp_path / "out")[0] == 0
 
     def places(name, *keys):
         return {
@@ -53,7 +62,7 @@ def test_ranges_from_a_drones_raw_counters(synloc, convert, tmp_path):
         float(r["range"]) - math.dist(anchors[r["anchor"],], tags[r["time"], r["vehicle"]])
         for r in measured
     ]
-    assert rms(errors) < 0.32
+    assert rms(errors) < limit
 
 
 def test_another_stacks_ss_block(synloc, convert):

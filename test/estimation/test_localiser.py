@@ -8,7 +8,7 @@ import pytest
 from support.yard import SECOND, T0, Yard, edited, rms, seconds
 from synloc_ros.core.estimate import Status
 from synloc_ros.core.geodesy import Datum
-from synloc_ros.core.measurements import Epoch, Fix, LinkVerdict, Range, Wheels
+from synloc_ros.core.measurements import Angle, Epoch, Fix, LinkVerdict, Range, Wheels
 from synloc_ros.core.site import Site
 
 
@@ -225,3 +225,17 @@ def test_smoothing_beats_filtering_and_closes_an_outage():
     )
     assert np.median(smoothed) < 0.7 * np.median(causal)
     assert smoothed.max() < 0.4 * causal.max()
+
+
+def test_an_echo_with_a_plausible_elevation_does_not_fix_the_distance():
+    """One clear bearing and no height leave the distance open, whatever a wall's echo says."""
+    yard = Yard(speed=0.0, corners=((-45, -40), (50, -35)))
+
+    def bearings(t):
+        for (name, anchor), off in zip(yard.site.anchors.items(), (0.0, 0.6), strict=True):
+            x, y, z = yard.sight(t, anchor)
+            elevation = math.atan2(z, math.hypot(x, y) * (1 + off / 4))
+            yield Angle(name, math.atan2(y, x) - 4 * off, elevation, 3e-4, 3e-4)
+
+    last = yard.locate(yard.epochs(4, bearings), height=None)[-1]
+    assert yard.error(last.time, last.position) < last.protection_level

@@ -13,6 +13,7 @@ from synloc_ros.estimation.update import Row
 
 GUESSED_SIGMA = 0.03
 WRONG_PATH_SHARE = 0.04  # of clear links, on which an echo is taken for the first path
+ECHO_PAST = 6.0  # sigmas
 BLOCKED_AZIMUTH, BLOCKED_ELEVATION = 0.3, 0.1
 
 
@@ -38,6 +39,9 @@ def angle_rows(belief: Belief, anchor: Anchor, measured: Angle) -> Iterator[Row]
     residual = measured.elevation - np.arctan2(z, np.sqrt(flat))
     radial, across = sight.spreads()
     curvature = (radial * across + 0.5 * across**2 * z * z / flat) / squared**2
+    # An azimuth that still misfits is an echo's, whose elevation is off too, however well it fits.
+    misfit = wrap(measured.azimuth - np.arctan2(y, x)) ** 2
+    curvature += np.maximum(misfit - ECHO_PAST**2 * (row.variance + row.curvature), 0.0)
     row = Row("elevation", residual, 0.0, {}, gradient, curvature)
     row.blocked_width, row.outlier_share = BLOCKED_ELEVATION, WRONG_PATH_SHARE
     set_noise(belief, row, measured.elevation_sigma, GUESSED_SIGMA)

@@ -6,7 +6,7 @@ Each leg reads distance + or - offset. With F the mean of the initiator's legs a
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -121,8 +121,15 @@ def clock_rows(belief: Belief, anchor: Anchor, stamps: Exchange) -> Iterator[Row
 
 def exchange_rows(belief: Belief, anchor: Anchor, stamps: Exchange) -> Iterator[Row]:
     """The mean of all legs, which is independent of the clock rows. If this anchor's clock
-    disagrees with the filter's, the range from the exchange's own stamps instead."""
-    if belief.times.get((_AGREED, anchor.name)) == belief.time:
+    disagrees with the filter's, the range from the exchange's own stamps instead.
+
+    Six stamps with a free anchor always stand alone: only the logger's time links one such
+    exchange to the next, and its jitter would pass through the clock into the position.
+    """
+    if anchor.free_clock and stamps.t3 is not None:
+        own = own_range(replace(stamps, sigma=stamps.sigma or GUESSED_JITTER))
+        row, sigma = two_way_row(belief, anchor, "exchange", own.range), own.sigma or 0.0
+    elif belief.times.get((_AGREED, anchor.name)) == belief.time:
         legs = _legs(belief, anchor, stamps)
         total = legs.count + 1
         lag = (legs.count * legs.forward_lag + legs.back_lag) / total
