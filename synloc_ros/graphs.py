@@ -32,6 +32,7 @@ _REPLAYED = {
     "log": "a log folder or a bag",
     "loop": "play again at the end",
     "site": "the folder with anchors.csv, for a bag that holds no site",
+    "player": "`source` for our source node even where `ros2 bag play` is installed",
 }
 _LIVE = {
     "site": "the folder with anchors.csv",
@@ -72,6 +73,7 @@ def graph(name: str, arguments: Mapping[str, str]) -> list[NodeSpec]:
 
 def _settings(arguments: Mapping[str, str]) -> dict[str, Any]:
     given = {key: text for key, text in arguments.items() if text}
+    given.pop("player", None)
     path = given.pop("params_file", None)
     values = read_settings(Path(path)) if path else {}
     for assignment in given.pop("set", "").split():

@@ -79,8 +79,7 @@ class LogSettings(Settings):
     loop: bool = setting(False, "Play again at the end.")
 
 
-def all_names() -> set[str]:
-    """Every node's, since a parameter file keyed by /** reaches them all."""
+def all_groups() -> tuple[type[Settings], ...]:
     own = (
         InputSettings,
         FrameSettings,
@@ -94,11 +93,9 @@ def all_names() -> set[str]:
         ReadingSettings,
     )
     simulators = [scenario.simulator_class().Settings for scenario in SCENARIOS.values()]
-    groups: tuple[type[Settings], ...] = (
-        *SETTINGS,
-        *own,
-        *simulators,
-        StreamSettings,
-        ScoreSettings,
-    )
-    return {name for group in groups for name in group.names()}
+    return (*SETTINGS, StreamSettings, *own, ScoreSettings, *simulators)
+
+
+def all_names() -> set[str]:
+    """Every node's, since a parameter file keyed by /** reaches them all."""
+    return {name for group in all_groups() for name in group.names()}
