@@ -154,7 +154,7 @@ class Localiser:
             belief = self._acquire(epoch) if doubt > DOUBT_RAISED else None
             if belief is None:
                 return
-            rival = Rival(belief, epoch.time)
+            rival = Rival(belief, epoch.time, len(self.site.anchors) == 1)
         belief = rival.belief.copy()
         outcomes, own = tracker.step(belief, self.site, epoch)
         rival = rival.after(

@@ -67,10 +67,15 @@ def position_outcomes(outcomes: list[Outcome], anchors: Container[str]) -> list[
 
 @dataclass(frozen=True)
 class Rival:
-    """A filter started afresh, on trial. `heard` is when it last heard each source."""
+    """A filter started afresh, on trial. `heard` is when it last heard each source.
+
+    Any bearing fits a fresh filter, an echo's too, so one source alone backs it only if
+    `one_suffices`: once it has given a distance, or where the site has no other anchor.
+    """
 
     belief: Belief
     started: int
+    one_suffices: bool
     lead: float = 0.0
     record: Record = field(default_factory=Record)
     heard: dict[str, int] = field(default_factory=dict)
@@ -79,7 +84,10 @@ class Rival:
         # Its first epochs pay for a vague prior, which is no evidence against it.
         lead = max(self.lead + gain, 0.0) if fixes else self.lead
         heard = self.heard | {outcome.source: belief.time for outcome in fixes}
-        return Rival(belief, self.started, lead, self.record.after(fixes), heard)
+        one_suffices = self.one_suffices or any(
+            outcome.quantity not in ("azimuth", "elevation") for outcome in fixes
+        )
+        return Rival(belief, self.started, one_suffices, lead, self.record.after(fixes), heard)
 
     def trial(self, running: Record) -> int | None:
         """How long it must last to take over, as things stand; None if it is not ahead."""
@@ -90,7 +98,7 @@ class Rival:
         ours, theirs = self.record.backers(sources), running.backers(sources)
         if running.contradiction > 0.5 > self.record.contradiction or ours >= theirs + 2:
             return SECOND
-        if ours == len(sources):
+        if ours == len(sources) and (ours > 1 or self.one_suffices):
             return 2 * SECOND
         return 4 * SECOND if ours > max(theirs, 1) else RIVAL_LIFE + 1
 

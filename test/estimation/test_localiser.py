@@ -239,3 +239,16 @@ def test_an_echo_with_a_plausible_elevation_does_not_fix_the_distance():
 
     last = yard.locate(yard.epochs(4, bearings), height=None)[-1]
     assert yard.error(last.time, last.position) < last.protection_level
+
+
+def test_a_lone_echo_does_not_steal_the_track():
+    def only_an_echo(t, measured):
+        if t < 8 or not isinstance(measured, Angle):
+            return measured
+        return (
+            replace(measured, azimuth=measured.azimuth + 0.3) if measured.anchor == "a0" else None
+        )
+
+    yard = Yard()
+    epochs = edited(yard.epochs(14, yard.angles, yard.wheels), only_an_echo)
+    assert yard.errors(yard.locate(epochs), after=8).max() < 2
