@@ -79,6 +79,7 @@ class Rival:
     lead: float = 0.0
     record: Record = field(default_factory=Record)
     heard: dict[str, int] = field(default_factory=dict)
+    refused: frozenset[str] = frozenset()  # sources whose last rows misfitted
 
     def after(self, belief: Belief, fixes: list[Outcome], gain: float) -> "Rival":
         # Its first epochs pay for a vague prior, which is no evidence against it.
@@ -87,7 +88,9 @@ class Rival:
         one_suffices = self.one_suffices or any(
             outcome.quantity not in ("azimuth", "elevation") for outcome in fixes
         )
-        return Rival(belief, self.started, one_suffices, lead, self.record.after(fixes), heard)
+        refused = self.refused - {o.source for o in fixes} | {o.source for o in fixes if o.reason}
+        record = self.record.after(fixes)
+        return Rival(belief, self.started, one_suffices, lead, record, heard, refused)
 
     def trial(self, running: Record) -> int | None:
         """How long it must last to take over, as things stand; None if it is not ahead."""
@@ -95,7 +98,8 @@ class Rival:
             return None
         newest = max(self.heard.values())
         sources = frozenset(s for s, time in self.heard.items() if newest - time < 2 * SECOND)
-        ours, theirs = self.record.backers(sources), running.backers(sources)
+        backing = sources if self.one_suffices else sources - self.refused
+        ours, theirs = self.record.backers(backing), running.backers(sources)
         if running.contradiction > 0.5 > self.record.contradiction or ours >= theirs + 2:
             return SECOND
         if ours == len(sources) and (ours > 1 or self.one_suffices):
