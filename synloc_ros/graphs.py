@@ -123,13 +123,11 @@ def _simulation(name: str, chosen: Values, home: str) -> list[NodeSpec]:
     values["fleet_sensors"] = any(values.get(sensor) for sensor in ("wheels", "imu", "gnss"))
     kinds = () if values.get("channel") == "none" else description.front_ends
     front_ends = [NodeSpec(kind, home, values) for kind in kinds]
-    return _played(
-        "simulator",
-        values,
-        home,
-        front_ends,
-        [NodeSpec("fleet" if values["fleet"] else "filter", home, values)],
-    )
+    return _played("simulator", values, home, front_ends, [_filter(values, home)])
+
+
+def _filter(values: dict[str, Any], home: str) -> NodeSpec:
+    return NodeSpec("fleet" if values["fleet"] else "filter", home, values)
 
 
 def _platoon(values: dict[str, Any], home: str) -> list[NodeSpec]:
@@ -164,10 +162,4 @@ def _replay(chosen: Values, home: str) -> list[NodeSpec]:
     front_ends = [
         NodeSpec(name, home, values) for name, kind in FRONT_ENDS.items() if kind.signal in heard
     ]
-    return _played(
-        "source",
-        values,
-        home,
-        front_ends,
-        [NodeSpec("fleet" if values["fleet"] else "filter", home, values)],
-    )
+    return _played("source", values, home, front_ends, [_filter(values, home)])

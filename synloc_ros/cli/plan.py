@@ -97,16 +97,18 @@ def _write(path: Path, **columns: Array) -> None:
 
 
 def _picture(site: Site, result: Plan, radio: RadioSettings, route: Array | None) -> Figure:
-    figure = Figure((11, 4.8), constrained_layout=True)
+    figure = Figure((11, 5.5), constrained_layout=True)
+    figure.suptitle(" ", size=22)  # room for the legend
     x, y = result.points[..., 0], result.points[..., 1]
     panels = (
         (result.position, "Position bound, m; hatched where it fails"),
         (result.clock * 1e9, "Clock bound, ns"),
     )
     for axes, (values, title) in zip(figure.subplots(1, 2), panels, strict=True):
-        scale = LogNorm(values.min(), min(values.max(), 30 * values.min()) * 1.01)
+        scale = LogNorm(values.min(), np.clip(values.max(), 3 * values.min(), 30 * values.min()))
         figure.colorbar(
-            axes.pcolormesh(x, y, values, norm=scale, cmap="viridis_r", shading="nearest")
+            axes.pcolormesh(x, y, values, norm=scale, cmap="viridis_r", shading="nearest"),
+            location="bottom",
         )
         if values is result.position and values.max() > radio.required:
             axes.contourf(x, y, values, [radio.required, np.inf], colors="none", hatches=["//"])
@@ -125,5 +127,5 @@ def _picture(site: Site, result: Plan, radio: RadioSettings, route: Array | None
             clip_on=False,
         )
         axes.set(title=title, xlabel="x, m", ylabel="y, m", aspect="equal")
-    figure.legend(*axes.get_legend_handles_labels(), loc="lower left", facecolor="0.85")
+    figure.legend(*axes.get_legend_handles_labels(), loc="upper center", ncol=3, facecolor="0.85")
     return figure

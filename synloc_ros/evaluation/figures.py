@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
+from matplotlib.ticker import NullFormatter
 
 from synloc_ros.core.site import Site
 from synloc_ros.core.time import NANOSECOND, to_seconds
@@ -31,6 +32,12 @@ _MARKS = {"p90_m": 0.9, "p95_m": 0.95, "p99_m": 0.99}
 
 
 def png(figure: Figure) -> bytes:
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":  # its own labels are formulas, which STYLE turns off
+                low, high = axis.get_view_interval()
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("{x:g}" if high < 20 * low else NullFormatter())
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     return buffer.getvalue()

@@ -150,8 +150,8 @@ STUDIES = [
         "Car, 20% blocked in spells of 2 s",
         "car",
         (RMSE, P95, WORST, ELLIPSE, EXCEEDED),
-        [_NO_CLASSIFIER, Line("default", seeds=10)],
-        30,
+        [_NO_CLASSIFIER, Line("default", seeds=5)],
+        15,
         {"blocked_seconds": 2},
     ),
     Study(
@@ -194,7 +194,7 @@ STUDIES = [
         "car",
         (RMSE, P99, EXCEEDED),
         _OURS,
-        1000,
+        300,
         {
             "channel": "none",
             "first_link_blocked": True,
