@@ -23,4 +23,4 @@ bench: setup
 	PYTHONPATH=test:$$PYTHONPATH python benchmarks/run.py --out $(RUNTIME)/tables $(ONLY)
 
 setup:
-	@tools/setup/setup
+	@tools/setup
