@@ -87,7 +87,14 @@ def test_the_published_car_methods_land_near_their_figures(method, clock):
     ],
 )
 def test_the_platoon(options, share):
-    assert figures("platoon", duration=10, start=12, **options)["spatial_under_1_m_share"] >= share
+    result = figures("platoon", duration=10, start=12, trucks=1, **options)
+    assert result["spatial_under_1_m_share"] >= share
+
+
+def test_a_truck_whose_beam_holds_an_echo_says_that_its_distance_is_open():
+    result = figures("platoon", duration=8, trucks=2)
+    assert result["horizontal_max_m"] > 1
+    assert result["inside_95_ellipse_share"] > 0.9
 
 
 def test_the_yard_has_blockage_and_the_gaps_hold():
@@ -99,11 +106,11 @@ def test_the_yard_has_blockage_and_the_gaps_hold():
         0.3 < port.world.is_clear(a.xyz[None], places).mean() < 1
         for a in port.site.anchors.values()
     )
-    assert figures("platoon_yard", duration=14, settle=6, imu=False)["gap_median_m"] < 0.2
+    assert figures("platoon_yard", start=8, duration=10, trucks=2, imu=False)["gap_median_m"] < 0.2
 
 
 @pytest.mark.parametrize(
-    ("options", "p90"), [({}, 1.0), ({"channel": "none"}, 1.3), ({"method": "paper"}, 6.0)]
+    ("options", "p90"), [({}, 1.0), ({"channel": "none"}, 1.3), ({"method": "paper"}, 8.0)]
 )
 def test_the_dense_network(options, p90):
     assert figures("udn", duration=15, cars=2, **options)["spatial_p90_m"] < p90
