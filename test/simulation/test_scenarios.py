@@ -106,7 +106,9 @@ def test_the_yard_has_blockage_and_the_gaps_hold():
         0.3 < port.world.is_clear(a.xyz[None], places).mean() < 1
         for a in port.site.anchors.values()
     )
-    assert figures("platoon_yard", start=8, duration=10, trucks=2, imu=False)["gap_median_m"] < 0.2
+    assert (
+        figures("platoon_yard", duration=8, trucks=2, height=1.5, imu=False)["gap_median_m"] < 0.2
+    )
 
 
 @pytest.mark.parametrize(
