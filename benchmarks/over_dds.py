@@ -41,7 +41,7 @@ def _arrivals(rig: Rig, topic: str, kind: str = ODOMETRY) -> dict[int, float]:
 
 
 def _graph(name: str, vehicle: str, seconds: int) -> list[str]:
-    """The simulator sends truth just before each signal, so latency is counted from that."""
+    """Latency counts from when a signal was due to be sent, which the promptest truth reveals."""
     with closing(Rig()) as rig:
         truth, fixes = (_arrivals(rig, f"/{vehicle}/odometry/{n}") for n in ("truth", "synloc"))
         rig.start_graph(new_folder().parent, name, duration=seconds, seed=FIRST_SEED)
@@ -52,7 +52,8 @@ def _graph(name: str, vehicle: str, seconds: int) -> list[str]:
         rig.spin(2)
     (began, first, before), (ended, last, after) = marks
     due = [stamp for stamp in truth if first <= stamp <= last]
-    delays = [1e3 * (fixes[stamp] - truth[stamp]) for stamp in due if stamp in fixes]
+    origin = min(truth[stamp] - (stamp - first) / 1e12 for stamp in due)
+    delays = [1e3 * (fixes[t] - (t - first) / 1e12 - origin) for t in due if t in fixes]
     return [
         name,
         f"{(last - first) / 1e12 / (ended - began):.2f}",
@@ -67,7 +68,7 @@ def _graph(name: str, vehicle: str, seconds: int) -> list[str]:
 def real_time() -> Table:
     header = ["graph", "times real time", "epochs answered", "latency 50% / 99%, ms", "cores"]
     header += ["largest node, MB", "largest growth after 5 s, MB"]
-    rows = [_graph("hst", "train", 60), _graph("platoon", "truck2", 25)]
+    rows = [_graph("hst", "train", 40), _graph("platoon", "truck2", 15)]
     return "Whole graphs over DDS, simulator included", header, rows
 
 
@@ -113,5 +114,5 @@ def _fleet(count: int, shards: int, seconds: float = 10.0) -> list[str]:
 
 def fleet() -> Table:
     header = ["vehicles on nodes", "answered, of every tenth vehicle", "latency 50% / 99%, ms"]
-    rows = [_fleet(1, 1), _fleet(50, 2), _fleet(100, 2)]
+    rows = [_fleet(1, 1), _fleet(40, 2), _fleet(100, 2)]
     return "Fleet nodes at 10 Hz, three links each", [*header, "cores", "bytes a message"], rows
