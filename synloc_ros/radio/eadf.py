@@ -42,7 +42,12 @@ class Eadf:
         )
         self.grid = np.column_stack([azimuths.ravel(), elevations.ravel()])
         on_grid = np.array([self.response(*place)[0] for place in self.grid])
-        self.matched = np.linalg.qr(on_grid)[0].conj().transpose(0, 2, 1).astype(np.complex64)
+        self.matched = (
+            np.linalg.svd(on_grid, full_matrices=False)[0]
+            .conj()
+            .transpose(0, 2, 1)
+            .astype(np.complex64)
+        )
 
     def response(self, azimuth: float, elevation: float) -> Array:
         """[3, ports, 2]: the pattern, and its derivatives by azimuth and by elevation."""
