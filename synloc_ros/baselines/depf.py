@@ -22,6 +22,7 @@ TOP_SPEED = 14.0
 CLOCK_NOISE = np.diag([10e-18, 1e-17]) * LIGHT_SPEED**2  # table II, read as ns^2 and ppm^2
 RESAMPLE_BELOW = 2 / 3
 FIRST_SIGMA = 3.0
+GATE = 4.0  # sigmas
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,8 @@ class Depf(Baseline):
     def _update_position(self, link: Link) -> None:
         """Equations (25) to (36)."""
         residual, jacobian, variances = link.geometry(self._means, self._height)
+        if len(variances) > 1 and self._is_wild(residual[:, 1], jacobian[:, 1], variances[1]):
+            residual, jacobian, variances = residual[:, :1], jacobian[:, :1], variances[:1]
         cross = self._covariances @ jacobian.transpose(0, 2, 1)
         inverse = np.linalg.inv(jacobian @ cross + np.diag(variances))
         gain = cross @ inverse
@@ -130,6 +133,12 @@ class Depf(Baseline):
         )
         weights = np.exp(log_weights - log_weights.max())
         self._weights = weights / weights.sum()
+
+    def _is_wild(self, residual: Array, slopes: Array, variance: float) -> bool:
+        """The paper has no gate on its azimuths, but near end-fire they can be far off."""
+        slope = self._weights @ slopes
+        spread = slope @ self._moments()[1] @ slope + variance
+        return bool(self._weights @ residual**2 > GATE**2 * spread)
 
     def _moments(self) -> tuple[Array, Array]:
         mean = self._weights @ self._means
