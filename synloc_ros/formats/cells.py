@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
@@ -90,6 +91,7 @@ def as_text(name: str) -> str:
 
 
 def _name(text: str) -> str:
+    text = unicodedata.normalize("NFC", text)  # macOS saves accents apart from their letters
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
 
 

@@ -6,6 +6,7 @@ from support.yard import Yard
 from synloc_ros.core.errors import InputError
 from synloc_ros.core.measurements import Doppler, Downlink, Epoch, Fix, LinkVerdict, Range, Uplink
 from synloc_ros.formats import ordering
+from synloc_ros.formats.cells import NAME
 from synloc_ros.formats.log_folder import LogFolder
 from synloc_ros.formats.site_files import read_site
 
@@ -102,3 +103,7 @@ def test_a_later_format_version_is_refused(tmp_path):
     (tmp_path / "log.yaml").write_text("version: 2\n")
     with pytest.raises(InputError, match="format version 2"):
         read(tmp_path, CLEAN)
+
+
+def test_an_accent_saved_apart_from_its_letter_is_the_same_name():
+    assert NAME.parsers[""]("quai-e\u0301") == "quai-\u00e9"
