@@ -13,9 +13,9 @@ from synloc_ros.core.errors import InputError
 from synloc_ros.core.geometry import as_vector
 from synloc_ros.core.measurements import Epoch
 from synloc_ros.core.site import Anchor, Site
+from synloc_ros.estimation.constants import read_anchor_corrections
 from synloc_ros.estimation.localiser import Localiser
 from synloc_ros.estimation.models.sight import SURVEY_STATES
-from synloc_ros.estimation.readout import read_anchor_corrections
 from synloc_ros.pipeline import Pipeline
 
 DEFAULTS = {"anchor_position_sigma": 0.2, "anchor_angle_sigma": 0.03, "anchor_delay_sigma": 0.3}

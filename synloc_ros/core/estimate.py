@@ -25,8 +25,7 @@ class ClockEstimate:
     covariance: Array
 
 
-@dataclass(frozen=True, slots=True)
-class Outcome:
+class Outcome(NamedTuple):
     """What became of one scalar measurement. `reason` is empty if it was used.
 
     `residual` is measured minus predicted, and `threshold` the size past which it counts as an

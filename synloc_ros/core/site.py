@@ -9,7 +9,7 @@ import numpy as np
 from synloc_ros.core.beams import Beam
 from synloc_ros.core.errors import InputError
 from synloc_ros.core.geodesy import Datum
-from synloc_ros.core.geometry import ORIGIN, Array, Vector, rotation
+from synloc_ros.core.geometry import ORIGIN, Array, Vector, as_vector, rotation
 
 LARGEST_COORDINATE = 1e8
 NR_CELLS = 1008
@@ -31,6 +31,7 @@ class Anchor:
     scale: float = 0.0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "position", as_vector(self.position))
         if not np.all(np.abs([self.position, self.orientation]) < LARGEST_COORDINATE):
             raise InputError(f"anchor {self.name!r} has a non-finite or impossible pose")
         if not (abs(self.delay) < 1e5 and abs(self.scale) < 0.5):
@@ -45,6 +46,11 @@ class Anchor:
     @cached_property
     def to_map(self) -> Array:
         return rotation(*self.orientation)
+
+    @cached_property
+    def rotations(self) -> tuple[list[list[float]], list[list[float]]]:
+        """`to_map` and its inverse, as plain rows."""
+        return self.to_map.tolist(), self.to_map.T.tolist()
 
 
 class CentreLine:

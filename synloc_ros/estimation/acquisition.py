@@ -75,7 +75,7 @@ def take_up_heading(belief: Belief, speed: float | None) -> None:
 
     Each is tied to the velocity known so far, so a moving vehicle keeps only the right ones.
     """
-    settings, count = belief.settings, len(belief.mixture)
+    settings, count = belief.settings, belief.mixture.count
     mixture = belief.mixture.take(np.repeat(np.arange(count), HEADINGS))
     step = math.tau / HEADINGS
     mixture.log_weight = mixture.log_weight - math.log(HEADINGS)

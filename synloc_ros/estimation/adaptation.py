@@ -1,19 +1,14 @@
 """Feeds the noise learners from what each update did to the best component."""
 
 import math
-from typing import Any
-
-import numpy as np
 
 from synloc_ros.core.time import SECOND, to_seconds
 from synloc_ros.estimation.belief import (
     SKEW,
     VEHICLE,
     Belief,
-    Key,
 )
-from synloc_ros.estimation.learning import Adaptation, DriveLevel, WhiteLevel
-from synloc_ros.estimation.models.sight import MULTIPATH
+from synloc_ros.estimation.learning import UNLEARNT, Adaptation, WhiteLevel, clamp
 from synloc_ros.estimation.motion import (
     ACCELERATION,
     ACROSS,
@@ -28,71 +23,65 @@ CLOCK = Adaptation(memory=3.0, gain=0.08, least=0.01, most=1e8)
 MULTIPATH_GAIN = 0.1
 SETTLED_COMPONENTS = 16
 LEAST_OF_STATED, LEAST_OF_GUESSED = 0.5, 1e-3
+_STATED = WhiteLevel()
 
 Driven = dict[str, tuple[float, float]]
 
 
-def learn_white(belief: Belief, innovation: Innovation, best: int, clear: float) -> None:
-    """A stated sigma may be raised, or lowered a little; a missing one is free."""
-    noise: Any = innovation.row.noise
-    if noise is None or len(innovation.variance) > SETTLED_COMPONENTS:
-        return
-    variance = innovation.variance[best]
-    belief.white_levels[noise] = belief.white_levels.get(noise, WhiteLevel()).taught(
-        innovation.row.variance / variance,
-        innovation.row.residual[best] ** 2 / variance,
-        clear * innovation.inlier[best],
-        least=LEAST_OF_GUESSED if noise[1] else LEAST_OF_STATED,
-    )
+def learn_white(belief: Belief, innovation: Innovation, clear: float) -> None:
+    """From one component's innovation. A stated sigma may be raised, or lowered a little; a missing
+    one is free."""
+    noise, variance, residual = innovation.row.noise, innovation.variance, innovation.residual
+    if noise is not None:
+        belief.white_levels[noise] = belief.white_levels.get(noise, _STATED).taught(
+            innovation.row.variance / variance,
+            residual * residual / variance,
+            clear * innovation.inlier,
+            LEAST_OF_GUESSED if noise[1] else LEAST_OF_STATED,
+        )
 
 
 def learn_multipath(belief: Belief, innovations: list[Innovation], elapsed: float) -> None:
     """For a unit Gauss-Markov state, E[mean^2] = 1 - variance. More means the level is too low."""
-    mixture = belief.mixture
-    if len(mixture) > SETTLED_COMPONENTS:
+    mixture, settings, levels = belief.mixture, belief.settings, belief.multipath_levels
+    if mixture.count > SETTLED_COMPONENTS:
         return
-    best = mixture.best
+    best, mean = mixture.best, mixture.mean
+    gain = MULTIPATH_GAIN * clamp(elapsed, 0.0, 0.5)
     for innovation in innovations:
-        for key in innovation.row.slopes:
-            if isinstance(key, Key) and key.name.startswith(MULTIPATH):
-                column = mixture.index[key]
-                expected = 1 - mixture.covariance[best, column, column]
-                surprise = min((mixture.mean[best, column] ** 2 - expected) / (expected + 0.05), 8)
-                level = belief.multipath_levels.get(key.name, belief.settings.multipath)
-                level *= math.exp(MULTIPATH_GAIN * min(elapsed, 0.5) * surprise)
-                belief.multipath_levels[key.name] = min(
-                    max(level, belief.settings.multipath / 10), belief.settings.most_multipath
-                )
+        if (row := innovation.row).multipath:
+            column = mixture.index[row.multipath]
+            expected = 1.0 - mixture.covariance.item(best, column, column)
+            surprise = (mean.item(best, column) ** 2 - expected) / (expected + 0.05)
+            level = levels.get(row.quantity, settings.multipath)
+            level *= math.exp(gain * (surprise if surprise < 8.0 else 8.0))
+            levels[row.quantity] = clamp(level, 0.1 * settings.multipath, settings.most_multipath)
 
 
 def driven_states(belief: Belief) -> Driven:
     """Mean and variance of each state whose process noise is learnt, or none while unsettled."""
-    mixture = belief.mixture
-    if len(mixture) > SETTLED_COMPONENTS:
-        return {}
+    mixture, driven = belief.mixture, Driven()
+    if mixture.count > SETTLED_COMPONENTS:
+        return driven
     best = mixture.best
-    mean, covariance = mixture.mean[best], mixture.covariance[best]
-    driven = {}
-    owners = sorted(belief.clock_origins, key=lambda owner: owner == VEHICLE)
-    skews = [
-        Key(o, SKEW) for o in owners if belief.time - belief.heard.get(o, belief.time) < SECOND
-    ]
-    for name, state in (
-        (SKEW, skews[0] if skews else None),
-        (ALONG, ACCELERATION),
-        (ACROSS, YAW_ACCELERATION),
-    ):
-        column = mixture.index.get(state)
-        if column is not None:
-            driven[name] = mean[column], covariance[column, column]
+    mean, covariance = mixture.mean[best].item, mixture.covariance[best].item
+    columns = {}
+    for owner in belief.clock_origins:  # the first anchor's that is heard, or else the vehicle's
+        if belief.time - belief.heard.get(owner, belief.time) < SECOND:
+            columns[SKEW] = mixture.index[owner, SKEW]
+            if owner != VEHICLE:
+                break
     if isinstance(belief.motion, Kinematic):
-        heading = math.atan2(mean[5], mean[4])
-        axes = np.array(
-            [[math.cos(heading), math.sin(heading)], [-math.sin(heading), math.cos(heading)]]
-        )
-        block = Kinematic.PLANAR_ACCELERATION
-        means, variances = axes @ mean[block], (axes @ covariance[block, block] * axes).sum(axis=1)
-        driven[ALONG], driven[ACROSS] = zip(means, variances, strict=True)
+        x, y = Kinematic.AX, Kinematic.AY
+        heading = math.atan2(mean(Kinematic.VY), mean(Kinematic.VX))
+        cos, sin, xx, yy = math.cos(heading), math.sin(heading), covariance(x, x), covariance(y, y)
+        along = cos * cos * xx + 2.0 * cos * sin * covariance(x, y) + sin * sin * yy
+        driven[ALONG] = cos * mean(x) + sin * mean(y), along
+        driven[ACROSS] = cos * mean(y) - sin * mean(x), xx + yy - along
+    else:
+        columns |= {ALONG: mixture.index[ACCELERATION], ACROSS: mixture.index[YAW_ACCELERATION]}
+    for name, column in columns.items():
+        driven[name] = mean(column), covariance(column, column)
     return driven
 
 
@@ -104,7 +93,7 @@ def learn_drives(belief: Belief, before: Driven) -> None:
         belief.times["taught", name] = belief.time
         removed = before[name][1] - variance
         if removed < 20 * variance:  # the first updates of a vague prior say nothing of the noise
-            belief.drive_levels[name] = belief.drive_levels.get(name, DriveLevel()).taught(
+            belief.drive_levels[name] = belief.drive_levels.get(name, UNLEARNT).taught(
                 mean - before[name][0],
                 removed,
                 elapsed,

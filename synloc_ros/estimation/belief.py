@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from synloc_ros.core.measurements import Wheels
 from synloc_ros.core.time import LIGHT_SPEED, SECOND, from_metres, to_metres
-from synloc_ros.estimation.learning import DriveLevel, WhiteLevel
+from synloc_ros.estimation.learning import UNLEARNT, DriveLevel, WhiteLevel
 from synloc_ros.estimation.mixture import Mixture
 from synloc_ros.estimation.motion import Motion
 from synloc_ros.estimation.settings import FilterSettings
@@ -85,12 +85,19 @@ class Belief:
         twin.heard = dict(self.heard)
         return twin
 
-    def drift(self, owner: str, name: str, drift: Drift) -> Key:
-        """The key of a side state, which is created on first use."""
-        key = Key(owner, name)
-        if key not in self.drifts:
-            self.drifts[key] = drift
-            self.mixture.add(key, *self.prior_of(key))
+    def drift(
+        self,
+        owner: str,
+        name: str,
+        sigma: float,
+        seconds: float = math.inf,
+        metres: float = math.inf,
+    ) -> tuple[str, str]:
+        """The key of a side state, which is created as this `Drift` on first use."""
+        if (key := (owner, name)) not in self.drifts:
+            new = Key(owner, name)
+            self.drifts[new] = Drift(sigma, seconds, metres)
+            self.mixture.add(new, *self.prior_of(new))
         return key
 
     def start_clock(self, owner: str, offset: int) -> None:
@@ -117,23 +124,19 @@ class Belief:
             self.stepped += (owner,)
         elif self.time - self.times.get("relearnt", self.born) < STEPS_ARE_RARE:
             # A clock that keeps stepping is only wandering faster than we thought.
-            factor = self.drive_levels.get(SKEW, DriveLevel()).factor
+            factor = self.drive_levels.get(SKEW, UNLEARNT).factor
             self.drive_levels[SKEW] = DriveLevel(min(30 * factor, 1e8))
         self.times["relearnt"] = self.time
 
     def recentre_clocks(self) -> None:
         for owner, origin in self.clock_origins.items():
-            column = self.mixture.index[Key(owner, OFFSET)]
-            if abs(self.mixture.mean[0, column]) > 1e6:
-                shift = from_metres(self.mixture.mean[0, column])
+            column = self.mixture.index[owner, OFFSET]
+            if abs(offset := self.mixture.mean.item(0, column)) > 1e6:
+                shift = from_metres(offset)
                 self.clock_origins[owner] = origin + shift
-                self.mixture.mean = self.mixture.mean.copy()
-                self.mixture.mean[:, column] -= to_metres(shift)
-
-    def variance(self, noise: str, sigma: float | None, guess: float) -> float:
-        """A measurement's variance: the stated or guessed one, times what has been learnt."""
-        level = self.white_levels.get((noise, sigma is None))
-        return (guess if sigma is None else sigma) ** 2 * (level.factor if level else 1.0)
+                mean = self.mixture.mean.copy()
+                mean[:, column] -= to_metres(shift)
+                self.mixture.mean = mean
 
     def retire(self, anchor: str) -> None:
         """Take an anchor's states out of the mixture, and remember those that do not drift."""

@@ -4,15 +4,14 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import ndtr
 
-from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import LinkVerdict
 from synloc_ros.core.time import to_seconds
 from synloc_ros.estimation.belief import Belief
+from synloc_ros.estimation.each import Each, Maths
 from synloc_ros.estimation.mixture import Mixture, concatenate
 from synloc_ros.estimation.reduction import pruned
-from synloc_ros.estimation.update import Innovation, cauchy
+from synloc_ros.estimation.update import Innovation
 
 REPEAT_SHARE, REPEAT_DRIFT = 0.6, 0.05
 STRONGEST_VERDICT = 0.98
@@ -20,9 +19,11 @@ DECISIVE_RATIO = 2.0
 WORTH_KEEPING = 2e-3
 
 
-def relaxed(blocked: Array | float, share: float, elapsed: float, lasts: float) -> Array | float:
-    """The probability after `elapsed` seconds with no evidence, on its way back to `share`."""
-    return share + (blocked - share) * math.exp(-elapsed / lasts)
+def prior(belief: Belief, link: str, share: float, elapsed: float, verdict: float) -> Each:
+    """Log odds of blockage: `elapsed` seconds on the way back to `share`, plus a verdict."""
+    kept = math.exp(-(elapsed if elapsed > 0.01 else 0.01) / belief.settings.blockage_time)
+    chance = share + (belief.mixture.blocked.get(link, share) - share) * kept
+    return belief.mixture.maths.log(chance / (1.0 - chance)) + verdict
 
 
 def fresh_evidence(belief: Belief, verdict: LinkVerdict) -> float:
@@ -39,61 +40,56 @@ def fresh_evidence(belief: Belief, verdict: LinkVerdict) -> float:
     return evidence - math.copysign(kept, evidence)
 
 
-def blocked_log_density(innovation: Innovation, last: float | None, short: float) -> Array:
-    """log p(residual | blocked): Cauchy, cut off softly below zero for a delayed quantity. If the
+def _blocked_density(
+    maths: Maths, innovation: Innovation, last: float | None, short: float
+) -> Each:
+    """p(residual | blocked): Cauchy, cut off softly below zero for a delayed quantity. If the
     link was blocked when last heard, its `last` residual may well repeat. A share `short` reads
     short all the same, as a moved anchor can and no detour does."""
-    row, variance = innovation.row, innovation.variance
-    density = cauchy(row.residual**2, row.blocked_width**2 + 2 * variance)
+    row, residual, variance = innovation.row, innovation.residual, innovation.variance
+    width = row.blocked_width * row.blocked_width + 2.0 * variance
+    density = maths.sqrt(width) / (math.pi * (width + residual * residual))
     if last is not None:
         spread = 2 * variance + (REPEAT_DRIFT * last) ** 2
-        again = np.exp(-0.5 * (row.residual - last) ** 2 / spread) / np.sqrt(math.tau * spread)
-        again = again / (2 if row.delayed else 1)
-        density = density + REPEAT_SHARE * (again - density)
+        again = maths.exp(-0.5 * (residual - last) ** 2 / spread) / maths.sqrt(math.tau * spread)
+        density = density + REPEAT_SHARE * (again / (2 if row.delayed else 1) - density)
     if row.delayed:
-        late = ndtr(row.residual / np.sqrt(variance))
-        density = density * (short + 2 * (1 - short) * late)
-    return np.log(density)
+        late = maths.normal_cdf(residual / maths.sqrt(variance))
+        density = density * (short + 2.0 * (1.0 - short) * late)
+    return density
 
 
 def weigh(
     before: Mixture,
     after: Mixture,
     link: str,
-    prior: Array,
+    odds: Each,
     innovations: list[Innovation],
-    last: Mapping[str, float],
+    last: Mapping[str, float] | None,
     short: float,
-) -> tuple[Mixture, Array]:
-    """Combine "the link is clear" (`after` its rows) with "it is blocked" (`before` them).
+) -> tuple[Mixture, Each]:
+    """Combine "the link is clear" (`after` its rows) with "it is blocked" (`before` them), whose
+    prior log odds are `odds`.
 
     The two are merged where the rows barely move a component, and kept as rivals where they are
     decisive. Returns the mixture and each original component's probability of blockage.
     """
-    clear = after.log_weight + np.log1p(1e-15 - prior)
-    blocked = before.log_weight + np.log(prior)
-    decisive = np.zeros(len(before), dtype=bool)
+    maths, decisive = before.maths, False
+    scale = maths.logaddexp(odds, 0.0)
+    clear, blocked = after.log_weight - scale, before.log_weight + odds - scale
     for innovation in innovations:
-        blocked = blocked + blocked_log_density(
-            innovation, last.get(innovation.row.quantity), short
-        )
-        decisive |= innovation.variance > DECISIVE_RATIO * innovation.row.variance
-    total = np.logaddexp(clear, blocked)
-    chance = np.exp(blocked - total)
+        repeated = last.get(innovation.row.quantity) if last else None
+        blocked = blocked + maths.log(_blocked_density(maths, innovation, repeated, short))
+        decisive = decisive | (innovation.variance > DECISIVE_RATIO * innovation.row.variance)
+    total = maths.logaddexp(clear, blocked)
+    chance = maths.exp(blocked - total)
 
     rivals = decisive & (chance > WORTH_KEEPING) & (chance < 1 - WORTH_KEEPING)
-    share = np.where(rivals, 0.0, chance)
-    step = before.mean - after.mean
-    spread = (1 - share)[:, None, None] * step[:, :, None] * step[:, None, :]
-    result = Mixture(
-        after.index,
-        after.mean + share[:, None] * step,
-        after.covariance + share[:, None, None] * (before.covariance - after.covariance + spread),
-        np.where(rivals, clear, total),
-        {**before.blocked, link: share},
-    )
-    if rivals.any():
-        unmoved = before.take(rivals)
-        unmoved.log_weight, unmoved.blocked[link] = blocked[rivals], np.ones(len(unmoved))
-        result = pruned(concatenate([result, unmoved]))
-    return result, chance
+    share = chance - rivals * chance
+    after.blend(before, share)
+    after.log_weight = total + rivals * (clear - total)
+    after.blocked = {**before.blocked, link: share}
+    if not maths.any(rivals):
+        return after, chance
+    before.log_weight, before.blocked = blocked, {**before.blocked, link: 1.0 + 0.0 * share}
+    return pruned(concatenate([after, before.take(np.flatnonzero(rivals))])), chance

@@ -12,6 +12,7 @@ from synloc_ros.core.geometry import Array
 from synloc_ros.core.time import SECOND, from_metres
 from synloc_ros.estimation.belief import ANCHOR_SKEW, OFFSET, SKEW, Belief, Key
 from synloc_ros.estimation.clock_network import REFERENCE, ClockNetwork, Clocks, difference_matrix
+from synloc_ros.estimation.each import entries
 from synloc_ros.estimation.learning import DriveLevel
 from synloc_ros.estimation.reduction import squared_distances
 from synloc_ros.estimation.update import Row, update
@@ -152,9 +153,9 @@ def _download(belief: Belief, network: ClockNetwork, owners: list[str]) -> None:
         for jacobian, value, variance in zip(
             jacobians, rows @ ours[0] + values, variances, strict=True
         ):
-            residual = value - belief.mixture.mean[:, columns] @ jacobian
+            residual = entries(value - belief.mixture.mean[:, columns] @ jacobian)
             slopes = dict(zip(keys, jacobian, strict=True))
-            update(belief.mixture, Row("", residual, variance, slopes))
+            update(belief.mixture, Row("", residual, float(variance), slopes))
     belief.agreed_clocks = theirs
 
 

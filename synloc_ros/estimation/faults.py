@@ -5,7 +5,6 @@ could explain them, slowly if one could. It falls again while they fit.
 """
 
 from collections import defaultdict
-from dataclasses import replace
 
 from synloc_ros.core.estimate import Outcome
 from synloc_ros.core.time import SECOND, to_seconds
@@ -50,7 +49,7 @@ def review(belief: Belief, outcomes: list[Outcome]) -> list[Outcome]:
         if suspicion > 0:
             belief.suspicion[subject] = suspicion
     return [
-        replace(o, reason=FAULTY) if o.reason and is_excluded(belief, _subject(o)) else o
+        o._replace(reason=FAULTY) if o.reason and is_excluded(belief, _subject(o)) else o
         for o in outcomes
     ]
 
@@ -58,9 +57,9 @@ def review(belief: Belief, outcomes: list[Outcome]) -> list[Outcome]:
 def find_clock_steps(belief: Belief, outcomes: list[Outcome]) -> None:
     """A free anchor whose delay keeps misfitting, in a way that no blockage explains, has stepped
     its clock or rebooted. Only that clock is learnt again."""
-    for outcome in outcomes:
+    for outcome in outcomes if belief.clock_origins else ():
         anchor = outcome.source
-        if outcome.quantity not in ("uplink", "downlink") or anchor not in belief.clock_origins:
+        if anchor not in belief.clock_origins or outcome.quantity not in ("uplink", "downlink"):
             continue
         own = [o for o in outcomes if o.source == anchor and o.quantity == "azimuth"]
         seen_clearly = any(abs(o.residual) < o.threshold / 2 for o in own)

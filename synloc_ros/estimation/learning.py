@@ -4,6 +4,10 @@ import math
 from typing import NamedTuple
 
 
+def clamp(value: float, least: float, most: float) -> float:
+    return least if value < least else most if value > most else value
+
+
 class WhiteLevel(NamedTuple):
     """A measurement noise's factor, by recursive maximum likelihood.
 
@@ -15,10 +19,10 @@ class WhiteLevel(NamedTuple):
     information: float = 6.0
 
     def taught(self, share: float, normalised: float, weight: float, least: float) -> "WhiteLevel":
-        information = min(self.information + weight * share**2, 150.0)
-        step = weight * share * (min(normalised, 16.0) - 1) / information
-        factor = self.factor * math.exp(min(step, 0.7))
-        return WhiteLevel(min(max(factor, least), 1e4), information)
+        information = clamp(self.information + weight * share * share, 0.0, 150.0)
+        step = weight * share * (clamp(normalised, 0.0, 16.0) - 1.0) / information
+        factor = self.factor * math.exp(step if step < 0.7 else 0.7)
+        return WhiteLevel(clamp(factor, least, 1e4), information)
 
 
 class Adaptation(NamedTuple):
@@ -50,6 +54,9 @@ class DriveLevel(NamedTuple):
         keep = math.exp(-elapsed / how.memory)
         correction += keep * self.correction
         expected = removed + keep * keep * self.expected
-        surprise = min(correction**2 / expected, 16.0) - 1
-        factor = self.factor * math.exp(how.gain * min(elapsed, 0.25 * how.memory) * surprise)
-        return DriveLevel(min(max(factor, how.least), how.most), correction, expected)
+        surprise = clamp(correction * correction / expected, 0.0, 16.0) - 1.0
+        growth = math.exp(how.gain * clamp(elapsed, 0.0, 0.25 * how.memory) * surprise)
+        return DriveLevel(clamp(self.factor * growth, how.least, how.most), correction, expected)
+
+
+UNLEARNT = DriveLevel()

@@ -15,11 +15,12 @@ from synloc_ros.estimation import acquisition, tracker
 from synloc_ros.estimation.belief import Belief
 from synloc_ros.estimation.clock_network import ClockNetwork
 from synloc_ros.estimation.clock_sharing import share
+from synloc_ros.estimation.constants import read_calibration
 from synloc_ros.estimation.mixture import POSITION
 from synloc_ros.estimation.models.gnss import GUESSED_SIGMA, fix_in_map
 from synloc_ros.estimation.motion import Kinematic
 from synloc_ros.estimation.prediction import predict
-from synloc_ros.estimation.readout import read_calibration, read_estimate
+from synloc_ros.estimation.readout import read_estimate
 from synloc_ros.estimation.rivalry import (
     DOUBT_CLEARED,
     DOUBT_RAISED,
@@ -172,7 +173,7 @@ class Localiser:
         if time - self._last_used > COASTING_AFTER:
             return Status.COASTING
         mixture = self.belief.mixture
-        if len(mixture) > 1:
+        if mixture.count > 1:
             own = major_variance(mixture.covariance[mixture.best])
             if major_variance(mixture.collapsed().covariance[0]) > max(4 * own, 1.0):
                 return Status.INITIALISING

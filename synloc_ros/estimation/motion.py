@@ -8,6 +8,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from synloc_ros.core.geometry import Array
+from synloc_ros.estimation.each import Each, Triple, cells, entries
+from synloc_ros.estimation.learning import UNLEARNT, DriveLevel
 from synloc_ros.estimation.mixture import VZ, YAW, Mixture, X, Y, Z
 from synloc_ros.estimation.settings import FilterSettings
 
@@ -17,11 +19,16 @@ ALONG, ACROSS = "along", "across"
 CLIMB_TIME = 20.0
 WHEEL_WEAR = 1e-5  # of scale per root metre
 
+Levels = Mapping[str, DriveLevel]
+
 
 class Transition(NamedTuple):
-    """The new mean [K, c], its Jacobian [K, c, c] and the process noise [K, c, c]."""
+    """How far the antenna moves (x + j y), and the step's Jacobian and noise [K or 1, c, c].
 
-    mean: Array
+    Every state but x and y is linear: it becomes the Jacobian times the state.
+    """
+
+    moved: Each
     jacobian: Array
     noise: Array
 
@@ -30,12 +37,13 @@ class Motion(Protocol):
     @property
     def states(self) -> tuple[Hashable, ...]: ...
 
-    def transition(
-        self, mixture: Mixture, dt: float, levels: Mapping[str, float]
-    ) -> Transition: ...
+    def transition(self, mixture: Mixture, dt: float, levels: Levels) -> Transition: ...
 
-    def velocity(self, mixture: Mixture) -> tuple[Array, Array]:
-        """The antenna's velocity in the map [K, 3], and its Jacobian [K, 3, c]."""
+    def velocity(self, mixture: Mixture) -> Triple:
+        """The antenna's velocity in the map."""
+
+    def velocity_slopes(self, mixture: Mixture) -> Array:
+        """Its Jacobian [K or 1, 3, c]."""
 
 
 @lru_cache(maxsize=256)
@@ -56,14 +64,17 @@ def chain(dt: float, lasts: float) -> tuple[Array, Array]:
     return jacobian, noise
 
 
-def add_climb(step: Transition, dt: float, squared_speed: Array, settings: FilterSettings) -> None:
-    """Fill in the vertical states: a climb rate that follows the grade, unless z is known."""
-    fade = math.exp(-dt / CLIMB_TIME)
-    step.jacobian[:, Z, Z], step.jacobian[:, Z, VZ], step.jacobian[:, VZ, VZ] = 1.0, dt, fade
-    step.mean[:, Z] += dt * step.mean[:, VZ]
-    step.mean[:, VZ] *= fade
-    if settings.height is None:
-        step.noise[:, VZ, VZ] = settings.grade**2 * (squared_speed + 0.01) * (1 - fade * fade)
+def _climbing(size: int, dt: float) -> Array:
+    """An identity in which z follows a fading climb rate."""
+    jacobian = np.eye(size)
+    jacobian[Z, VZ], jacobian[VZ, VZ] = dt, math.exp(-dt / CLIMB_TIME)
+    return jacobian
+
+
+def _climb_noise(dt: float, squared_speed: Each, settings: FilterSettings) -> Each:
+    """The climb rate follows the grade, unless z is known."""
+    grade = settings.grade if settings.height is None else 0.0
+    return grade * grade * -math.expm1(-2 * dt / CLIMB_TIME) * (squared_speed + 0.01)
 
 
 class Kinematic:
@@ -74,38 +85,57 @@ class Kinematic:
     """
 
     states = ("x", "y", "z", "vz", "vx", "vy", "ax", "ay")
-    VELOCITY, PLANAR_ACCELERATION = slice(4, 6), slice(6, 8)
-    _PLANAR = np.array([[X, Y], [4, 5], [6, 7]]).ravel()
+    VX, VY, AX, AY = range(4, 8)
+    _SELECTOR = np.eye(8)[None, [VX, VY, VZ]]
 
     def __init__(self, settings: FilterSettings) -> None:
         self._settings = settings
-        self._selector = np.eye(8)[None, [4, 5, VZ]]
 
-    def transition(self, mixture: Mixture, dt: float, levels: Mapping[str, float]) -> Transition:
-        settings, count = self._settings, len(mixture)
-        velocity = mixture.mean[:, self.VELOCITY]
-        moment = velocity[:, :, None] * velocity[:, None, :]
-        moment += mixture.covariance[:, self.VELOCITY, self.VELOCITY] + 1e-9 * np.eye(2)
-        squared_speed = moment[:, 0, 0] + moment[:, 1, 1]
+    def transition(self, mixture: Mixture, dt: float, levels: Levels) -> Transition:
+        settings, (vx, vy, ax, ay) = self._settings, mixture.state[4:8]
+        (xx, xy), (_, yy) = entries(mixture.covariance[:, 4:6, 4:6])
+        xx, xy, yy = xx + vx * vx + 1e-9, xy + vx * vy, yy + vy * vy + 1e-9
+        squared_speed = xx + yy
 
-        along = settings.jerk**2 * levels.get(ALONG, 1.0)
-        across = np.full(count, settings.lateral_jerk**2 * levels.get(ACROSS, 1.0))
+        along = settings.jerk**2 * levels.get(ALONG, UNLEARNT).factor
+        across = settings.lateral_jerk**2 * levels.get(ACROSS, UNLEARNT).factor
         if settings.turn_radius > 0:
-            across = np.minimum(across, ((squared_speed + 1) / settings.turn_radius) ** 2)
-        density = across[:, None, None] * np.eye(2)
-        density += ((along - across) / squared_speed)[:, None, None] * moment
+            swerve = (squared_speed + 1) / settings.turn_radius
+            across = mixture.maths.minimum(across, swerve * swerve)
+        extra, climb = (along - across) / squared_speed, _climb_noise(dt, squared_speed, settings)
+        densities = np.array((across + extra * xx, extra * xy, across + extra * yy, climb))
+        jacobian, unit_noises = _kinematic_matrices(dt, settings.manoeuvre_time)
+        moved = dt * (vx + 0.5 * dt * ax + 1j * (vy + 0.5 * dt * ay))
+        return Transition(moved, jacobian, densities.T.dot(unit_noises).reshape(-1, 8, 8))
 
-        jacobian, noise = chain(dt, settings.manoeuvre_time)
-        planar = (slice(None), self._PLANAR[:, None], self._PLANAR)
-        step = Transition(mixture.mean[:, :8].copy(), *np.zeros((2, count, 8, 8)))
-        step.jacobian[planar] = (jacobian[:, None, :, None] * np.eye(2)[:, None]).reshape(6, 6)
-        step.noise[planar] = (noise[:, None, :, None] * density[:, None, :, None]).reshape(-1, 6, 6)
-        step.mean[:, self._PLANAR] = (step.jacobian @ step.mean[:, :, None])[:, self._PLANAR, 0]
-        add_climb(step, dt, squared_speed, settings)
-        return step
+    def velocity(self, mixture: Mixture) -> Triple:
+        return mixture.state[self.VX], mixture.state[self.VY], mixture.state[VZ]
 
-    def velocity(self, mixture: Mixture) -> tuple[Array, Array]:
-        return mixture.mean[:, [4, 5, VZ]], self._selector
+    def velocity_slopes(self, mixture: Mixture) -> Array:
+        return self._SELECTOR
+
+
+_EAST, _NORTH = np.array([X, Kinematic.VX, Kinematic.AX]), np.array([Y, Kinematic.VY, Kinematic.AY])
+
+
+@lru_cache(maxsize=256)
+def _kinematic_matrices(dt: float, lasts: float) -> tuple[Array, Array]:
+    """F [1, 8, 8], and Q [4, 64] for a unit each of jerk xx, xy and yy, and of climb noise."""
+    (step, noise), jacobian, noises = chain(dt, lasts), _climbing(8, dt), np.zeros((4, 8, 8))
+    east, north = _EAST[:, None], _NORTH[:, None]
+    jacobian[east, _EAST] = jacobian[north, _NORTH] = step
+    noises[0, east, _EAST] = noises[2, north, _NORTH] = noise
+    noises[1, east, _NORTH] = noises[1, north, _EAST] = noise
+    noises[3, VZ, VZ] = 1.0
+    return jacobian[None], noises.reshape(4, 64)
+
+
+_YAW, _RATE, _SWERVE, _DRIVEN, _SPEED, _ACCELERATION, _TURNED, _SCALE, _SIZE = range(4, 13)
+_TURN, _DRIVE = slice(_YAW, _DRIVEN), slice(_DRIVEN, _TURNED)
+
+# How six unit noises reach the states: distance, speed, acceleration; yaw and its two derivatives.
+_SPREAD = np.eye(_SIZE)[None, :, [_DRIVEN, _SPEED, _ACCELERATION, _YAW, _RATE, _SWERVE]]
+_SPREAD[0, _TURNED, 3] = 1.0
 
 
 class Wheeled:
@@ -122,78 +152,85 @@ class Wheeled:
         *(DRIVEN, SPEED, ACCELERATION),
         *(TURNED, WHEEL_SCALE),
     )
-    _YAW, _RATE, _SPEED, _TURNED, _SCALE, _SIZE = 4, 5, 8, 10, 11, 12
-    _TURN, _DRIVE = slice(4, 7), slice(7, 10)
 
     def __init__(self, settings: FilterSettings) -> None:
         self._settings = settings
         self._lever = complex(*settings.antenna_offset[:2])
 
-    def transition(self, mixture: Mixture, dt: float, levels: Mapping[str, float]) -> Transition:
-        settings, count, state = self._settings, len(mixture), mixture.mean[:, : self._SIZE]
-        drive, drive_noise = chain(dt, settings.manoeuvre_time)
-        turn = self._turn(dt)
-        step = Transition(state.copy(), *np.zeros((2, count, self._SIZE, self._SIZE)))
-        step.jacobian[:, self._TURN, self._TURN] = turn
-        step.jacobian[:, self._DRIVE, self._DRIVE] = drive
-        step.jacobian[:, self._TURNED, self._TURN] = turn[0] - (1, 0, 0)
-        step.jacobian[:, self._TURNED, self._TURNED] = step.jacobian[
-            :, self._SCALE, self._SCALE
-        ] = 1
-        step.mean[:, 4:] = state[:, 4:] @ step.jacobian[0, 4:, 4:].T
+    def transition(self, mixture: Mixture, dt: float, levels: Levels) -> Transition:
+        settings, phasor = self._settings, mixture.maths.phasor
+        yaw, rate, swerve, _, speed, acceleration, _, scale = mixture.state[_YAW:_SIZE]
+        lasts, bend = settings.manoeuvre_time, dt * dt / 2
+        whole, half = _turn_time(dt, lasts), _turn_time(dt / 2, lasts)
 
         # In the complex plane: the chord along the mid-step heading, plus the lever's swing.
-        halfway = self._turn(dt / 2)[0]
-        forward = np.exp(1j * (state[:, self._TURN] @ halfway))
-        rolled = state[:, self._DRIVE] @ (drive[0] - (1, 0, 0))
-        stride = forward * (1 + state[:, self._SCALE])
-        chord = stride * rolled
-        lever_before = self._lever * np.exp(1j * state[:, self._YAW])
-        lever_after = self._lever * np.exp(1j * step.mean[:, self._YAW])
-        slopes = np.zeros((count, self._SIZE), dtype=complex)
-        slopes[:, X], slopes[:, Y] = 1, 1j
-        slopes[:, self._TURN] = 1j * (chord[:, None] * halfway + lever_after[:, None] * turn[0])
-        slopes[:, self._YAW] -= 1j * lever_before
-        slopes[:, self._DRIVE] = stride[:, None] * (drive[0] - (1, 0, 0))
-        slopes[:, self._SCALE] = forward * rolled
-        moved = chord + lever_after - lever_before
-        step.mean[:, X] += moved.real
-        step.mean[:, Y] += moved.imag
-        step.jacobian[:, X], step.jacobian[:, Y] = slopes.real, slopes.imag
+        forward = phasor(yaw + half * rate + bend / 4 * swerve)
+        rolled, stride = dt * speed + bend * acceleration, forward * (1 + scale)
+        chord, lever = stride * rolled, self._lever * phasor(yaw + whole * rate + bend * swerve)
+        moved = chord + lever - self._lever * phasor(yaw)
+        jacobian = _wheeled_matrix(dt, lasts).repeat(mixture.count, axis=0)
+        _set_planar(
+            cells(jacobian),
+            (_YAW, 1j * moved),
+            (_RATE, 1j * (chord * half + lever * whole)),
+            (_SWERVE, 1j * bend * (chord / 4 + lever)),
+            (_SPEED, stride * dt),
+            (_ACCELERATION, stride * bend),
+            (_SCALE, forward * rolled),
+        )
 
-        # Six unit noises: distance, speed, acceleration; yaw, yaw rate, yaw acceleration.
-        spread = np.zeros((count, self._SIZE, 6))
-        spread[:, X, 0], spread[:, Y, 0] = stride.real, stride.imag
-        spread[:, X, 3], spread[:, Y, 3] = -lever_after.imag, lever_after.real
-        spread[:, self._DRIVE, :3] = spread[:, self._TURN, 3:] = np.eye(3)
-        spread[:, self._TURNED, 3] = 1.0
-        sources = np.zeros((6, 6))
-        sources[:3, :3] = settings.jerk**2 * levels.get(ALONG, 1.0) * drive_noise
-        sources[3:, 3:] = settings.turn_noise**2 * levels.get(ACROSS, 1.0) * drive_noise
-        step.noise[:] = spread @ sources @ spread.transpose(0, 2, 1)
-        slip = settings.side_slip**2 * (np.abs(chord) + 1e-3 * dt)
-        step.noise[:, X, X] += slip
-        step.noise[:, Y, Y] += slip
-        step.noise[:, self._SCALE, self._SCALE] = WHEEL_WEAR**2 * np.abs(chord)
-        add_climb(step, dt, state[:, self._SPEED] ** 2, settings)
-        return step
+        spread, sources, unit = (
+            _SPREAD.repeat(mixture.count, 0),
+            np.zeros((6, 6)),
+            chain(dt, lasts)[1],
+        )
+        _set_planar(cells(spread), (0, stride), (3, 1j * lever))
+        sources[:3, :3] = settings.jerk**2 * levels.get(ALONG, UNLEARNT).factor * unit
+        sources[3:, 3:] = settings.turn_noise**2 * levels.get(ACROSS, UNLEARNT).factor * unit
+        noise = spread @ sources @ spread.transpose(0, 2, 1)
+        own, slip = cells(noise), settings.side_slip**2 * (abs(chord) + 1e-3 * dt)
+        own[X, X] += slip
+        own[Y, Y] += slip
+        own[_SCALE, _SCALE] = WHEEL_WEAR**2 * abs(chord)
+        own[VZ, VZ] = _climb_noise(dt, speed * speed, settings)
+        return Transition(moved, jacobian, noise)
 
-    def _turn(self, dt: float) -> Array:
-        lasts = self._settings.manoeuvre_time
-        turn = chain(dt, lasts / 4)[0].copy()
-        turn[1, 1] = math.exp(-dt / lasts)
-        turn[0, 1] = lasts * (1 - turn[1, 1])
-        return turn
+    def velocity(self, mixture: Mixture) -> Triple:
+        state = mixture.state
+        own = (1 + state[_SCALE]) * state[_SPEED] + 1j * self._lever * state[_RATE]
+        planar = mixture.maths.phasor(state[_YAW]) * own
+        return planar.real, planar.imag, state[VZ]
 
-    def velocity(self, mixture: Mixture) -> tuple[Array, Array]:
-        state = mixture.mean
-        forward = np.exp(1j * state[:, self._YAW])
-        stride = forward * (1 + state[:, self._SCALE])
-        planar = stride * state[:, self._SPEED] + 1j * self._lever * forward * state[:, self._RATE]
-        slopes = np.zeros((len(mixture), self._SIZE), dtype=complex)
-        slopes[:, self._YAW], slopes[:, self._SPEED] = 1j * planar, stride
-        slopes[:, self._SCALE] = forward * state[:, self._SPEED]
-        slopes[:, self._RATE] = 1j * self._lever * forward
-        jacobian = np.stack([slopes.real, slopes.imag, np.zeros(slopes.shape)], axis=1)
-        jacobian[:, 2, VZ] = 1.0
-        return np.column_stack([planar.real, planar.imag, state[:, VZ]]), jacobian
+    def velocity_slopes(self, mixture: Mixture) -> Array:
+        state, (vx, vy, _) = mixture.state, self.velocity(mixture)
+        forward, jacobian = mixture.maths.phasor(state[_YAW]), np.zeros((mixture.count, 3, _SIZE))
+        _set_planar(
+            own := cells(jacobian),
+            (_YAW, 1j * vx - vy),
+            (_SPEED, forward * (1 + state[_SCALE])),
+            (_SCALE, forward * state[_SPEED]),
+            (_RATE, 1j * self._lever * forward),
+        )
+        own[2, VZ] = 1.0
+        return jacobian
+
+
+def _set_planar(matrix: Array, *slopes: tuple[int, Each]) -> None:
+    """Write complex slopes into their columns of the rows for x and y."""
+    for column, slope in slopes:
+        matrix[X, column], matrix[Y, column] = slope.real, slope.imag
+
+
+def _turn_time(dt: float, lasts: float) -> float:
+    """The yaw that a unit yaw rate adds while it fades."""
+    return -lasts * math.expm1(-dt / lasts)
+
+
+@lru_cache(maxsize=256)
+def _wheeled_matrix(dt: float, lasts: float) -> Array:
+    """F [1, c, c], but for how x and y move."""
+    jacobian = _climbing(_SIZE, dt)
+    jacobian[_DRIVE, _DRIVE], jacobian[_TURN, _TURN] = chain(dt, lasts)[0], chain(dt, lasts / 4)[0]
+    jacobian[_YAW, _RATE], jacobian[_RATE, _RATE] = _turn_time(dt, lasts), math.exp(-dt / lasts)
+    jacobian[_TURNED, _RATE:_DRIVEN] = jacobian[_YAW, _RATE:_DRIVEN]
+    return jacobian[None]

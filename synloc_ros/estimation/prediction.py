@@ -6,7 +6,10 @@ import numpy as np
 
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.time import LIGHT_SPEED, to_seconds
-from synloc_ros.estimation.belief import ANCHOR_SKEW, OFFSET, SKEW, VEHICLE, Belief, Key
+from synloc_ros.estimation.belief import ANCHOR_SKEW, OFFSET, SKEW, VEHICLE, Belief
+from synloc_ros.estimation.each import cells, pick
+from synloc_ros.estimation.learning import UNLEARNT
+from synloc_ros.estimation.mixture import X, Y
 
 LONGEST_STEP = 0.25
 
@@ -29,36 +32,55 @@ def clock_noise(dt: float, jitter: float, wander: float) -> Array:
 
 
 def _step(belief: Belief, dt: float) -> None:
-    mixture, settings = belief.mixture, belief.settings
-    count, size = mixture.mean.shape
-    levels = {name: level.factor for name, level in belief.drive_levels.items()}
-    motion = belief.motion.transition(mixture, dt, levels)
-    core = motion.mean.shape[1]
-    driven = math.hypot(*(motion.mean[0, :2] - mixture.mean[0, :2]))
+    mixture, size = belief.mixture, len(belief.mixture.index)
+    moved, core_jacobian, core_noise = belief.motion.transition(mixture, dt, belief.drive_levels)
+    jacobian, noise = np.zeros((size, size)), np.zeros((size, size))
+    _fill_drifts(belief, dt, pick(abs(moved), 0), jacobian, noise)
+    if belief.clock_origins:
+        _fill_clocks(belief, dt, jacobian, noise)
 
-    side, side_noise = np.eye(size), np.zeros((size, size))
-    for key, drift in belief.drifts.items():
-        column = mixture.index[key]
-        fade = math.exp(-dt / drift.seconds - driven / drift.metres)
-        side[column, column] = fade
-        side_noise[column, column] = drift.sigma**2 * (1 - fade * fade)
+    core = slice(core_noise.shape[1])
+    if mixture.count == 1:
+        jacobian[core, core], noise[core, core] = core_jacobian[0], core_noise[0]
+        mean = mixture.mean.dot(jacobian.T)
+        covariance = jacobian.dot(mixture.covariance[0]).dot(jacobian.T)
+        covariance += noise
+        covariance = (covariance + covariance.T.copy())[None]
+    else:
+        jacobian = np.repeat(jacobian[None], len(core_jacobian), axis=0)
+        jacobian[:, core, core] = core_jacobian
+        mean = (jacobian @ mixture.mean[:, :, None])[:, :, 0]
+        covariance = jacobian @ mixture.covariance @ jacobian.transpose(0, 2, 1).copy() + noise
+        covariance[:, core, core] += core_noise
+        covariance = covariance + covariance.transpose(0, 2, 1)
+    covariance *= 0.5
+    own = cells(mean)
+    own[X], own[Y] = mixture.state[X] + moved.real, mixture.state[Y] + moved.imag
+    mixture.mean, mixture.covariance = mean, covariance
+
+
+def _fill_drifts(belief: Belief, dt: float, driven: float, jacobian: Array, noise: Array) -> None:
+    index, stride = belief.mixture.index, len(jacobian) + 1
+    fades, variances = jacobian.ravel()[::stride], noise.ravel()[::stride]
+    fades.fill(1.0)
+    for key, (sigma, seconds, metres) in belief.drifts.items():
+        if exponent := dt / seconds + driven / metres:
+            column = index[key]
+            fades[column] = fade = math.exp(-exponent)
+            variances[column] = sigma * sigma * (1.0 - fade * fade)
+
+
+def _fill_clocks(belief: Belief, dt: float, jacobian: Array, noise: Array) -> None:
+    settings, levels = belief.settings, belief.drive_levels
     jitter = (LIGHT_SPEED * settings.clock_jitter) ** 2
-    wander = (LIGHT_SPEED * settings.clock_wander) ** 2 * levels.get(SKEW, 1.0)
-    own = (LIGHT_SPEED * settings.anchor_clock_wander) ** 2 * levels.get(ANCHOR_SKEW, 1.0)
-    shared = clock_noise(dt, jitter, wander) * (settings.clock == "free")
-    columns = [mixture.index[Key(owner, OFFSET)] for owner in belief.clock_origins]
-    for owner, first in zip(belief.clock_origins, columns, strict=True):
-        side[first, first + 1] = dt
-        for second in columns:  # the vehicle's oscillator is in every link's clock
-            side_noise[first : first + 2, second : second + 2] = shared
+    wander = (LIGHT_SPEED * settings.clock_wander) ** 2 * levels.get(SKEW, UNLEARNT).factor
+    own = (LIGHT_SPEED * settings.anchor_clock_wander) ** 2
+    own *= levels.get(ANCHOR_SKEW, UNLEARNT).factor
+    shared = clock_noise(dt, jitter, wander) if settings.clock == "free" else 0.0
+    offsets = {owner: belief.mixture.index[owner, OFFSET] for owner in belief.clock_origins}
+    for owner, first in offsets.items():
+        jacobian[first, first + 1] = dt
+        for second in offsets.values():  # the vehicle's oscillator is in every link's clock
+            noise[first : first + 2, second : second + 2] = shared
         if owner != VEHICLE:
-            side_noise[first : first + 2, first : first + 2] += clock_noise(dt, jitter, own)
-
-    jacobian = np.repeat(side[None], count, axis=0)
-    jacobian[:, :core, :core] = motion.jacobian
-    mean = mixture.mean @ side.T
-    mean[:, :core] = motion.mean
-    covariance = jacobian @ mixture.covariance @ jacobian.transpose(0, 2, 1) + side_noise
-    covariance[:, :core, :core] += motion.noise
-    mixture.mean = mean
-    mixture.covariance = 0.5 * (covariance + covariance.transpose(0, 2, 1))
+            noise[first : first + 2, first : first + 2] += clock_noise(dt, jitter, own)

@@ -5,148 +5,103 @@ import math
 import numpy as np
 
 from synloc_ros.core.estimate import ClockEstimate, Estimate, Status
-from synloc_ros.core.geometry import Array, major_variance, wrap
+from synloc_ros.core.geometry import Array, wrap
 from synloc_ros.core.time import LIGHT_SPEED, from_metres
-from synloc_ros.estimation.belief import OFFSET, SKEW, VEHICLE, Belief, Key
-from synloc_ros.estimation.integrity import protection_level
-from synloc_ros.estimation.mixture import POSITION, YAW, Mixture
-from synloc_ros.estimation.models.sight import MULTIPATH, SURVEY_STATES
-from synloc_ros.estimation.motion import WHEEL_SCALE, YAW_RATE
+from synloc_ros.estimation.belief import OFFSET, VEHICLE, Belief
+from synloc_ros.estimation.each import Triple, entries
+from synloc_ros.estimation.integrity import Scatter, protection_levels
+from synloc_ros.estimation.mixture import YAW, Mixture
+from synloc_ros.estimation.motion import YAW_RATE
 
 VAGUEST_HEADING = 0.7**2
 
 
 def read_estimate(belief: Belief, vehicle: str, status: Status) -> Estimate:
     whole, core = belief.mixture.collapsed(), len(belief.motion.states)
-    mean, covariance = whole.mean[0, :core], whole.covariance[0, :core, :core]
-    velocity, velocity_slopes = _velocity(belief, whole)
-    yaw, yaw_slopes = _heading(whole, velocity, velocity_slopes)
-    yaw_variance = float(yaw_slopes @ covariance @ yaw_slopes)
-    heading_known = yaw_variance < VAGUEST_HEADING
+    covariance = whole.covariance[0, :core, :core].copy()
+    moving, velocity_slopes = belief.motion.velocity(whole), belief.motion.velocity_slopes(whole)[0]
+    velocity_covariance = velocity_slopes.dot(covariance).dot(velocity_slopes.T)
+    yaw, yaw_variance = _heading(whole, moving, velocity_covariance)
     rate = whole.index.get(YAW_RATE)
 
-    position, slopes = mean[POSITION].copy(), np.eye(3, core)
-    forward, left, up = belief.settings.antenna_offset
-    position[2] -= up
-    unknown_lever = 0.0
-    if not heading_known:
+    (x, y, z), (forward, left, up) = whole.state[:3], belief.settings.antenna_offset
+    position, velocity = np.array((x, y, z - up)), np.array(moving)
+    position_covariance, slopes, unknown_lever = covariance[:3, :3], None, 0.0
+    if (forward or left) and yaw is None:
         unknown_lever = (forward**2 + left**2) / 2
-    elif forward or left:
+        position_covariance = position_covariance + np.diag([unknown_lever, unknown_lever, 0.0])
+    elif (forward or left) and yaw is not None:
         lever = complex(forward, left) * complex(math.cos(yaw), math.sin(yaw))
-        swing = np.array([-lever.imag, lever.real, 0.0])
+        swing = np.array([[-lever.imag], [lever.real], [0.0]])
         position[:2] -= lever.real, lever.imag
-        slopes = slopes - np.outer(swing, yaw_slopes)
+        slopes = np.eye(3, core) - swing * _heading_slopes(whole, moving, velocity_slopes)
+        position_covariance = slopes @ covariance @ slopes.T
         if rate is not None:
-            velocity = velocity - mean[rate] * swing
-            velocity_slopes = velocity_slopes - np.outer(swing, np.eye(core)[rate])
-    position_covariance = slopes @ covariance @ slopes.T
-    position_covariance[[0, 1], [0, 1]] += unknown_lever
+            velocity -= whole.state[rate] * swing[:, 0]
+            velocity_slopes = velocity_slopes - swing * np.eye(core)[rate]
+            velocity_covariance = velocity_slopes @ covariance @ velocity_slopes.T
 
-    levels = _protection(belief, mean, slopes, unknown_lever, yaw if heading_known else None)
+    if belief.mixture.count == 1:
+        (xx, xy, _), (_, yy, _), _ = position_covariance.tolist()
+        scatter = Scatter(1.0, 0.0, 0.0, xx, xy, yy)
+    else:
+        scatter = _scatter(belief.mixture, whole, slopes, unknown_lever)
+    level, along, across = protection_levels(scatter, belief.settings.risk, yaw)
     return Estimate(
         belief.time,
         vehicle,
         position,
         position_covariance,
         velocity,
-        velocity_slopes @ covariance @ velocity_slopes.T,
-        levels[0],
+        velocity_covariance,
+        level,
         status,
-        yaw if heading_known else None,
-        yaw_variance if heading_known else 0.0,
-        None if rate is None else float(mean[rate]),
-        0.0 if rate is None else float(covariance[rate, rate]),
+        yaw,
+        yaw_variance,
+        None if rate is None else whole.state[rate],
+        0.0 if rate is None else covariance.item(rate, rate),
         _clock(belief, whole),
-        *levels[1:],
+        along,
+        across,
     )
 
 
-def _velocity(belief: Belief, whole: Mixture) -> tuple[Array, Array]:
-    velocity, slopes = belief.motion.velocity(whole)
-    return velocity[0], slopes[0]
+def _heading(whole: Mixture, velocity: Triple, spread: Array) -> tuple[float | None, float]:
+    """The yaw state, or else the direction of travel, with its variance; None while it is vague."""
+    if (column := whole.index.get(YAW)) is not None:
+        yaw, variance = wrap(whole.state[column]), whole.covariance.item(0, column, column)
+    else:
+        (vx, vy, _), ((xx, xy, _), (_, yy, _), _) = velocity, spread.tolist()
+        yaw, squared = math.atan2(vy, vx), vx * vx + vy * vy
+        across = vx * vx * yy - 2 * vx * vy * xy + vy * vy * xx
+        variance = across / (squared * squared) if squared > 1e-12 else math.inf
+    return (yaw, variance) if variance < VAGUEST_HEADING else (None, 0.0)
 
 
-def _heading(whole: Mixture, velocity: Array, velocity_slopes: Array) -> tuple[float, Array]:
-    """The yaw state, or else the direction of travel; with its Jacobian."""
+def _heading_slopes(whole: Mixture, velocity: Triple, velocity_slopes: Array) -> Array:
     if YAW in whole.index:
-        return wrap(float(whole[YAW][0])), np.eye(velocity_slopes.shape[1])[whole.index[YAW]]
-    vx, vy = velocity[:2]
-    slopes = (vx * velocity_slopes[1] - vy * velocity_slopes[0]) / (vx * vx + vy * vy + 1e-12)
-    # At rest the direction is noise, however small the linearised variance: widen it.
-    return math.atan2(vy, vx), slopes if vx or vy else velocity_slopes[0] * 1e6
+        return np.eye(velocity_slopes.shape[1])[whole.index[YAW]]
+    vx, vy, _ = velocity
+    return (vx * velocity_slopes[1] - vy * velocity_slopes[0]) / (vx * vx + vy * vy)
 
 
-def _protection(
-    belief: Belief, centre: Array, slopes: Array, extra: float, yaw: float | None
-) -> tuple[float, float | None, float | None]:
-    """The horizontal level and, where the heading is known, those along and across it."""
-    mixture, risk, core = belief.mixture, belief.settings.risk, len(centre)
-    weights, slopes = mixture.weights, slopes[:2]
-    full_centre = np.concatenate([centre, mixture.mean[0, core:]])
-    offsets = mixture.offsets(full_centre)[:, :core] @ slopes.T
-    covariances = slopes @ mixture.covariance[:, :core, :core] @ slopes.T
-    distances = np.hypot(offsets[:, 0], offsets[:, 1])
-    level = protection_level(weights, distances, major_variance(covariances) + extra, risk, 2)
-    if yaw is None:
-        return level, None, None
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    along, across = (
-        protection_level(weights, np.abs(offsets @ axis), covariances @ axis @ axis, risk, 1)
-        for axis in np.array([[cos, sin], [-sin, cos]])
-    )
-    return level, along, across
+def _scatter(mixture: Mixture, whole: Mixture, slopes: Array | None, extra: float) -> Scatter:
+    """Each component's base_link around the estimate, for its `slopes` on the first states."""
+    slopes = np.eye(2) if slopes is None else slopes[:2]
+    used = slice(slopes.shape[1])
+    x, y = slopes @ mixture.offsets(whole.mean[0])[:, used].T
+    (xx, xy), (_, yy) = entries(slopes @ mixture.covariance[:, used, used] @ slopes.T)
+    return Scatter(mixture.weights, x, y, xx + extra, xy, yy + extra)
 
 
 def _clock(belief: Belief, whole: Mixture) -> ClockEstimate | None:
     if VEHICLE not in belief.clock_origins:
         return None
-    columns = np.array([whole.index[Key(VEHICLE, OFFSET)], whole.index[Key(VEHICLE, SKEW)]])
-    offset, skew = whole.mean[0, columns]
+    first = whole.index[VEHICLE, OFFSET]
+    both = slice(first, first + 2)  # a clock's skew follows its offset
+    offset, skew = whole.state[both]
     return ClockEstimate(
         belief.clock_origins[VEHICLE] + from_metres(offset),
-        float(skew / LIGHT_SPEED),
-        whole.covariance[0][columns[:, None], columns] / LIGHT_SPEED**2,
+        skew / LIGHT_SPEED,
+        whole.covariance[0, both, both] / LIGHT_SPEED**2,
     )
-
-
-def read_anchor_corrections(belief: Belief) -> dict[str, dict[str, tuple[float, float]]]:
-    """Value and sigma of each anchor's constants. The delay and scale that all two-way ranges
-    share are put down to the anchors, since one vehicle cannot tell whose they are."""
-    whole, found = belief.mixture.collapsed(), dict[str, dict[str, tuple[float, float]]]()
-    shared = whole.index.get(Key(VEHICLE, "range_offset_m"))
-    for name, item in read_calibration(belief).items():
-        anchor, _, state = name.rpartition("/")
-        if anchor and state in (*SURVEY_STATES, "delay_m"):
-            found.setdefault(anchor, {})[state] = item["value"], item["sigma"]
-    for anchor, own in found.items():
-        if shared is not None and "delay_m" in own:
-            column, (value, sigma) = whole.index.get(Key(anchor, "delay_m")), own["delay_m"]
-            cross = 0.0 if column is None else whole.covariance[0, column, shared]
-            variance = sigma**2 + whole.covariance[0, shared, shared] + 2 * cross
-            own["delay_m"] = value + whole.mean[0, shared], math.sqrt(max(variance, 0.0))
-        if (scale := whole.index.get(Key(VEHICLE, "range_scale"))) is not None:
-            own["scale"] = whole.mean[0, scale], math.sqrt(whole.covariance[0, scale, scale])
-    return found
-
-
-def read_calibration(belief: Belief) -> dict[str, dict[str, float]]:
-    """Learnt constants with their sigmas, and the factors found on each noise's sigma."""
-    whole = belief.mixture.collapsed()
-    found = dict(belief.remembered)
-    if (column := whole.index.get(WHEEL_SCALE)) is not None:
-        found[Key(VEHICLE, WHEEL_SCALE)] = (
-            whole.mean[0, column],
-            whole.covariance[0, column, column],
-        )
-    for key in belief.drifts:
-        if not key.name.startswith(MULTIPATH):
-            column = whole.index[key]
-            found[key] = whole.mean[0, column], whole.covariance[0, column, column]
-    calibration = {
-        f"{key.owner}/{key.name}".lstrip("/"): {"value": float(mean), "sigma": math.sqrt(variance)}
-        for key, (mean, variance) in found.items()
-    }
-    calibration["noise_sigma_factors"] = {
-        noise[0]: math.sqrt(level.factor) for noise, level in belief.white_levels.items()
-    }
-    return calibration

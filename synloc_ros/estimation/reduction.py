@@ -14,7 +14,7 @@ FARTHEST_MERGE = 12.0
 
 def pruned(mixture: Mixture) -> Mixture:
     """The components that still matter, heaviest first."""
-    if len(mixture) == 1:
+    if mixture.count == 1:
         return mixture
     order = np.argsort(-mixture.log_weight, kind="stable")[:MOST_COMPONENTS]
     odds = mixture.log_weight[order] - mixture.log_weight[order[0]]
@@ -27,8 +27,10 @@ def merged(mixture: Mixture) -> Mixture:
     A leader takes component j if w_j / (w_leader + w_j) d^2 is small, for Mahalanobis distance d
     (Salmond's criterion). Distant rivals stay apart however light they are.
     """
+    if mixture.count == 1:
+        return mixture
     rest, done = pruned(mixture), list[Mixture]()
-    while len(rest) > 1 and len(done) < MERGES_PER_EPOCH:
+    while rest.count > 1 and len(done) < MERGES_PER_EPOCH:
         distance = squared_distances(rest.offsets(rest.mean[0]), rest.covariance[0])
         odds = np.exp(rest.log_weight - rest.log_weight[0])
         near = (distance * odds / (1 + odds) < MERGE_COST) & (distance < FARTHEST_MERGE)

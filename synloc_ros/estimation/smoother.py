@@ -80,7 +80,7 @@ def _with_copy(mixture: Mixture) -> Mixture:
 
 def _ancestor(mixture: Mixture, gaps: Array, spreads: Array) -> int:
     """The component that the smoothed next state most likely descends from."""
-    if len(mixture) == 1:
+    if mixture.count == 1:
         return 0
     variances = spreads.diagonal(axis1=1, axis2=2) + 1e-12
     nearest = np.argsort((gaps**2 / variances).sum(axis=1))[:MOST_CANDIDATES]

@@ -3,89 +3,126 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy.linalg.blas import daxpy, ddot, dger
 
 from synloc_ros.core.geometry import Array
-from synloc_ros.estimation.mixture import POSITION, Mixture
+from synloc_ros.estimation.each import Each, Triple, pick
+from synloc_ros.estimation.mixture import Mixture
 
 OUTLIER_SHARE = 2e-3
 OUTLIER_WIDTH = 10.0
+SHARP = 1e3  # predicted over noise variance, past which the short form loses digits
 
 
 @dataclass(slots=True)
 class Row:
     """One scalar measurement z = h(state) + noise, linearised at each component.
 
-    `residual` is z - h. `gradient` is dh/d(position) [K, 3], and `slopes` holds dh/d(state) for
-    the other states. `curvature` is the variance of the linearisation error. A row with a `noise`
-    name teaches the filter that noise's level. While its link is blocked the residual spreads over
-    `blocked_width`, upward only if `delayed`.
+    `residual` is z - h. `gradient` is dh/d(position), and `slopes` holds dh/d(state) for the other
+    states. `curvature` is the variance of the linearisation error. While its link is blocked the
+    residual spreads over `blocked_width`, upward only if `delayed`. A row that names its `noise`
+    or its `multipath` state teaches the filter their levels.
     """
 
     quantity: str
-    residual: Array
+    residual: Each
     variance: float
-    slopes: dict[Hashable, Array | float]
-    gradient: Array | None = None
-    curvature: Array | float = 0.0
-    noise: Hashable | None = None
-    outlier_share: float = OUTLIER_SHARE
+    slopes: dict[Hashable, Each]
+    gradient: Triple | None = None
+    curvature: Each = 0.0
     blocked_width: float = 0.0
     delayed: bool = False
+    outlier_share: float = OUTLIER_SHARE
+    noise: tuple[str, bool] | None = None
+    multipath: Hashable = None
 
     def jacobian(self, mixture: Mixture) -> Array:
-        jacobian = np.zeros(mixture.mean.shape)
+        """[K, n], or [n] for a single component."""
+        index = mixture.index
+        jacobian = np.zeros(len(index) if mixture.count == 1 else (len(index), mixture.count))
         if self.gradient is not None:
-            jacobian[:, POSITION] = self.gradient
+            jacobian[0], jacobian[1], jacobian[2] = self.gradient
         for state, slope in self.slopes.items():
-            jacobian[:, mixture.index[state]] = slope
-        return jacobian
+            jacobian[index[state]] = slope
+        return jacobian if mixture.count == 1 else jacobian.T
+
+    def expected(self, mixture: Mixture) -> tuple[float, float]:
+        """The best component's residual, and its variance but for the curvature."""
+        best, jacobian = mixture.best, self.jacobian(mixture)
+        own = jacobian if mixture.count == 1 else jacobian[best]
+        return pick(self.residual, best), ddot(
+            mixture.covariance[best].dot(own), own
+        ) + self.variance
 
 
 @dataclass(slots=True)
 class Innovation:
-    """A row's predicted variance and its chance of being no outlier, for each component."""
+    """A row's residual, its predicted variance, and its chance of being no outlier."""
 
     row: Row
-    variance: Array
-    inlier: Array
+    residual: Each
+    variance: Each
+    inlier: Each
+
+    def of(self, component: int) -> "Innovation":
+        values = self.residual, self.variance, self.inlier
+        return Innovation(self.row, *(pick(value, component) for value in values))
 
 
 def update(mixture: Mixture, row: Row) -> Innovation:
     """Condition every component on the row, and weigh it by the row's likelihood.
 
-    With b the inlier probability, G = P H' / S and K = b G, the moment-matched posterior is
-    x + K v and, in Joseph form, (I - K H) P (I - K H)' + (b S - b^2 H P H' + b (1 - b) v^2) G G'.
+    With b the inlier probability, v the residual and C = P H', the moment-matched posterior is
+    x + b v C / S and P - b (1 - (1 - b) v^2 / S) C C' / S.
     """
-    jacobian = row.jacobian(mixture)[:, :, None]
-    cross = mixture.covariance @ jacobian
-    predicted = np.maximum((jacobian.transpose(0, 2, 1) @ cross)[:, 0, 0], 0.0)
-    noise = row.variance + row.curvature
+    maths, residual, jacobian = mixture.maths, row.residual, row.jacobian(mixture)
+    if single := mixture.count == 1:
+        covariance = mixture.covariance[0]
+        cross = covariance.dot(jacobian)
+        predicted = ddot(cross, jacobian)
+    else:
+        cross = (mixture.covariance @ jacobian[:, :, None])[:, :, 0]
+        predicted = (cross * jacobian).sum(axis=1)
+    predicted, noise = maths.maximum(predicted, 0.0), row.variance + row.curvature
     variance = predicted + noise
-    squared = row.residual * row.residual
+    normalised = residual * residual / variance
 
-    gaussian = np.exp(-0.5 * squared / variance) / np.sqrt(math.tau * variance)
-    regular = (1 - row.outlier_share) * gaussian + 1e-300
-    likelihood = regular + row.outlier_share * cauchy(squared, OUTLIER_WIDTH**2 * variance)
+    # Both densities are per sigma.
+    regular = (1 - row.outlier_share) * _GAUSSIAN_PEAK * maths.exp(-0.5 * normalised) + 1e-300
+    likelihood = regular + row.outlier_share * _CAUCHY_SCALE / (OUTLIER_WIDTH**2 + normalised)
     inlier = regular / likelihood
+    mixture.log_weight = mixture.log_weight + maths.log(likelihood / maths.sqrt(variance))
 
-    full_gain = cross / variance[:, None, None]
-    gain = full_gain * inlier[:, None, None]
-    spread = (noise + (1 - inlier) * (predicted + squared))[:, None, None]
-    half = mixture.covariance - gain * cross.transpose(0, 2, 1)
-    mixture.covariance = half - (half @ jacobian - spread * full_gain) * gain.transpose(0, 2, 1)
-    mixture.mean = mixture.mean + gain[:, :, 0] * row.residual[:, None]
-    mixture.log_weight = mixture.log_weight + np.log(likelihood)
-    return Innovation(row, variance, inlier)
-
-
-def cauchy(squared: Array, squared_width: Array) -> Array:
-    """The Cauchy density at a value whose square is given."""
-    return np.sqrt(squared_width) / (math.pi * (squared_width + squared))
+    gain = inlier / variance
+    if single and predicted < SHARP * noise:
+        shrink = gain * (1 - (1 - inlier) * normalised)
+        mixture.covariance = dger(-shrink, cross, cross, 1, 1, covariance.T).T[None]
+        mixture.mean = daxpy(cross, mixture.mean[0].copy(), len(cross), gain * residual)[None]
+    else:
+        spread = (noise + (1 - inlier) * (predicted + residual * residual)) / variance
+        _apply_joseph(mixture, jacobian, cross, gain, spread, residual)
+    return Innovation(row, residual, variance, inlier)
 
 
-def outlier_threshold(variance: float, share: float) -> float:
-    """The residual past which a row is more likely an outlier than not: 3.4 to 4.2 sigmas."""
-    tail = share * math.sqrt(math.tau) / (math.pi * OUTLIER_WIDTH)
-    return math.sqrt(-2 * math.log(tail) * variance)
+def _apply_joseph(
+    mixture: Mixture, jacobian: Array, cross: Array, gain: Each, spread: Each, residual: Each
+) -> None:
+    """The same posterior as (I - K H) P (I - K H)' + spread C K', for K = gain C."""
+    cross, jacobian = np.atleast_2d(cross, jacobian)
+    weights = cross * np.reshape(gain, (-1, 1))
+    half = mixture.covariance - weights[:, :, None] * cross[:, None, :]
+    rest = (half @ jacobian[:, :, None])[:, :, 0] - cross * np.reshape(spread, (-1, 1))
+    half -= rest[:, :, None] * weights[:, None, :]
+    mixture.covariance, mixture.mean = half, mixture.mean + weights * np.reshape(residual, (-1, 1))
+
+
+_GAUSSIAN_PEAK, _CAUCHY_SCALE = 1 / math.sqrt(math.tau), OUTLIER_WIDTH / math.pi
+
+
+@cache
+def outlier_sigmas(share: float) -> float:
+    """Past this, a row is more likely an outlier than not: 3.4 to 4.2 sigmas."""
+    return math.sqrt(-2 * math.log(share * math.sqrt(math.tau) / (math.pi * OUTLIER_WIDTH)))

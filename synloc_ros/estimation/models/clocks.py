@@ -5,7 +5,7 @@ its own. Holding differences leaves nothing in the state that cannot be observed
 """
 
 from synloc_ros.core.site import Anchor
-from synloc_ros.estimation.belief import OFFSET, SKEW, VEHICLE, Belief, Key
+from synloc_ros.estimation.belief import OFFSET, SKEW, VEHICLE, Belief
 from synloc_ros.estimation.models.sight import add_term
 from synloc_ros.estimation.update import Row
 
@@ -29,14 +29,14 @@ def clock_origin(belief: Belief, anchor: Anchor, rough: int) -> int:
 def add_clocks(belief: Belief, row: Row, anchor: Anchor, slope: float, lag: float = 0.0) -> None:
     """Add slope * (the link's offset `lag` seconds after the filter's time)."""
     if (owner := _owner(belief, anchor)) is not None:
-        add_term(belief, row, Key(owner, OFFSET), slope)
+        add_term(belief, row, (owner, OFFSET), slope)
         if lag:
-            add_term(belief, row, Key(owner, SKEW), slope * lag)
+            add_term(belief, row, (owner, SKEW), slope * lag)
 
 
 def add_skews(belief: Belief, row: Row, anchor: Anchor, slope: float) -> bool:
     """Add slope * (the link's skew). False if no delay has started its clock yet."""
     owner = _owner(belief, anchor)
     if owner in belief.clock_origins:
-        add_term(belief, row, Key(owner, SKEW), slope)
+        add_term(belief, row, (owner, SKEW), slope)
     return owner is None or owner in belief.clock_origins

@@ -8,7 +8,7 @@ import numpy as np
 from synloc_ros.core.geodesy import Datum
 from synloc_ros.core.geometry import Vector, as_vector
 from synloc_ros.core.measurements import Fix
-from synloc_ros.estimation.belief import VEHICLE, Belief, Drift
+from synloc_ros.estimation.belief import VEHICLE, Belief
 from synloc_ros.estimation.mixture import POSITION, YAW
 from synloc_ros.estimation.models.sight import add_term
 from synloc_ros.estimation.update import Row
@@ -29,7 +29,7 @@ def fix_rows(belief: Belief, datum: Datum, fix: Fix) -> Iterator[Row]:
     """fix = antenna + R(yaw) lever + an error that mostly persists for a minute, per map axis."""
     settings = belief.settings
     place = fix_in_map(fix, datum, as_vector(belief.mixture.mean[belief.mixture.best, POSITION]))
-    lever = np.subtract(settings.gnss_offset, settings.antenna_offset)
+    lever = np.subtract(settings.gnss_offset, settings.antenna_offset).tolist()
     sigma = fix.sigma or GUESSED_SIGMA
     sigmas = [sigma, sigma]
     if fix.altitude is not None and settings.height is None:
@@ -41,11 +41,11 @@ def fix_rows(belief: Belief, datum: Datum, fix: Fix) -> Iterator[Row]:
         if axis == 2:
             row.residual = row.residual - lever[2]
         elif YAW in mixture.index:
-            turned = complex(*lever[:2]) * np.exp(1j * (mixture[YAW] - axis * math.pi / 2))
+            turned = complex(*lever[:2]) * mixture.maths.phasor(mixture[YAW] - axis * math.pi / 2)
             row.residual, row.slopes[YAW] = row.residual - turned.real, -turned.imag
         else:
             sigma = math.hypot(sigma, math.hypot(*lever[:2]))
         row.variance, row.blocked_width = (1 - PERSISTENT_SHARE) * sigma**2, REFLECTED
-        error = belief.drift(VEHICLE, f"gnss_error_{name}", Drift(1.0, PERSISTS))
+        error = belief.drift(VEHICLE, f"gnss_error_{name}", 1.0, PERSISTS)
         add_term(belief, row, error, math.sqrt(PERSISTENT_SHARE) * sigma)
         yield row

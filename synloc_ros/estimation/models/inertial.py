@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from synloc_ros.core.errors import BadMeasurementError
-from synloc_ros.core.geometry import GRAVITY, Array, Vector, rotation
+from synloc_ros.core.geometry import GRAVITY, Vector, rotation
 from synloc_ros.core.measurements import Imu
 from synloc_ros.core.time import to_seconds
 from synloc_ros.estimation.belief import VEHICLE, Belief, Drift
+from synloc_ros.estimation.each import turned
 from synloc_ros.estimation.mixture import YAW
 from synloc_ros.estimation.models.manoeuvres import FASTEST_TURN_CHANGE, allow_step, is_live
 from synloc_ros.estimation.models.sight import add_term, set_noise
@@ -30,14 +31,14 @@ FASTEST_JERK = 1e3
 
 
 @lru_cache(maxsize=8)
-def _mounting(orientation: Vector) -> Array:
-    return rotation(*orientation)
+def _mounting(orientation: Vector) -> list[list[float]]:
+    return rotation(*orientation).tolist()
 
 
 def check_upright(measured: Imu, settings: FilterSettings) -> None:
     """Refuse an IMU that, as mounted, sees gravity anywhere but down: its yaw rate is not ours."""
     if measured.acceleration is not None:
-        x, y, z = _mounting(settings.imu_orientation) @ measured.acceleration
+        x, y, z = turned(_mounting(settings.imu_orientation), *measured.acceleration)
         if z < -0.5 * GRAVITY or (z < 0.3 * GRAVITY and x * x + y * y > (0.8 * GRAVITY) ** 2):
             raise BadMeasurementError("gravity is not down; give the IMU's mounting")
 
@@ -47,12 +48,12 @@ def imu_rows(belief: Belief, measured: Imu) -> Iterator[Row]:
     settings = belief.settings
     mounting, (lx, ly, _) = _mounting(settings.imu_orientation), settings.imu_offset
     if measured.angular_rate is not None:
-        rate = mounting[2] @ measured.angular_rate
+        rate = turned(mounting, *measured.angular_rate)[2]
         if is_live(belief, "gyro"):
-            scale = belief.drift(VEHICLE, "gyro_scale", Drift(GYRO_SCALE_SIGMA))
-            turned = belief.mixture[YAW_RATE] * to_seconds(belief.time - belief.times["gyro"])
-            belief.mixture.shift([(YAW, scale, turned)])
-        bias = belief.drift(VEHICLE, "gyro_bias_rad_s", Drift(settings.gyro_bias_sigma, BIAS_TIME))
+            scale = belief.drift(VEHICLE, "gyro_scale", GYRO_SCALE_SIGMA)
+            angle = belief.mixture[YAW_RATE] * to_seconds(belief.time - belief.times["gyro"])
+            belief.mixture.shift([(YAW, scale, angle)])
+        bias = belief.drift(VEHICLE, "gyro_bias_rad_s", settings.gyro_bias_sigma, BIAS_TIME)
         row = Row("gyro", rate - belief.mixture[YAW_RATE], 0.0, {YAW_RATE: 1.0})
         add_term(belief, row, bias, 1.0)
         set_noise(belief, row, measured.angular_rate_sigma, GUESSED_RATE_SIGMA)
@@ -60,7 +61,7 @@ def imu_rows(belief: Belief, measured: Imu) -> Iterator[Row]:
     if measured.acceleration is None:
         return
 
-    force = mounting @ measured.acceleration
+    force = turned(mounting, *measured.acceleration)
     rate = belief.mixture[YAW_RATE]
     row = Row("forward force", force[0] + rate * rate * lx, 0.0, {YAW_RATE: -2 * rate * lx})
     add_term(belief, row, ACCELERATION, 1.0)
@@ -79,6 +80,6 @@ def _with_errors(belief: Belief, row: Row, measured: Imu, axis: str) -> Row:
     settings = belief.settings
     bias = Drift(settings.accelerometer_bias_sigma, BIAS_TIME)
     tilt = Drift(GRAVITY * settings.grade, metres=max(20 * settings.turn_radius, 50.0))
-    add_term(belief, row, belief.drift(VEHICLE, f"accelerometer_bias_{axis}_m_s2", bias), 1.0)
-    add_term(belief, row, belief.drift(VEHICLE, f"tilt_{axis}_m_s2", tilt), 1.0)
+    add_term(belief, row, belief.drift(VEHICLE, f"accelerometer_bias_{axis}_m_s2", *bias), 1.0)
+    add_term(belief, row, belief.drift(VEHICLE, f"tilt_{axis}_m_s2", *tilt), 1.0)
     return set_noise(belief, row, measured.acceleration_sigma, GUESSED_FORCE_SIGMA)

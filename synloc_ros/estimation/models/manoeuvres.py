@@ -28,9 +28,9 @@ def allow_step(belief: Belief, row: Row, state: str, fastest_change: float) -> R
     unchecked = to_seconds(belief.time - belief.times.setdefault(fitted, belief.time))
     belief.times[row.quantity] = belief.time
     mixture = belief.mixture
-    best = mixture.best
-    jacobian, surprise = row.jacobian(mixture)[best], abs(row.residual[best])
-    if surprise**2 < SURPRISE**2 * (jacobian @ mixture.covariance[best] @ jacobian + row.variance):
+    residual, variance = row.expected(mixture)
+    surprise = abs(residual)
+    if surprise**2 < SURPRISE**2 * variance:
         belief.times[fitted] = belief.time
     elif surprise < fastest_change * unchecked:
         belief.times[fitted] = belief.time

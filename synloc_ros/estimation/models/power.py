@@ -1,8 +1,7 @@
 """Received power against range. It says little of position, but a sudden loss betrays blockage."""
 
+import math
 from collections.abc import Iterator
-
-import numpy as np
 
 from synloc_ros.core.measurements import LinkVerdict
 from synloc_ros.core.site import Anchor
@@ -13,6 +12,7 @@ from synloc_ros.estimation.update import Row
 GUESSED_SIGMA = 3.0
 LEVEL, SHADOW = Drift(200.0), Drift(7.0, seconds=30.0, metres=40.0)  # the element's pattern too
 BLOCKED_LOSS = 12.0
+SPREADING = 20 / math.log(10)
 
 
 def power_rows(belief: Belief, anchor: Anchor, verdict: LinkVerdict) -> Iterator[Row]:
@@ -20,9 +20,11 @@ def power_rows(belief: Belief, anchor: Anchor, verdict: LinkVerdict) -> Iterator
     if verdict.power_db is None:
         return
     sight = Sight(belief, anchor)
-    row = Row("power", -verdict.power_db - 20 * np.log10(sight.distance), 0.0, {})
-    row.curvature = 75 * sight.spreads()[0] / sight.distance**2
+    row = Row(
+        "power", -verdict.power_db - SPREADING * belief.mixture.maths.log(sight.distance), 0.0, {}
+    )
+    row.curvature = 75 * sight.radial / sight.distance**2
     row.blocked_width, row.delayed = BLOCKED_LOSS, True
-    add_term(belief, row, belief.drift(VEHICLE, "path_loss_db", LEVEL), 1.0)
-    add_term(belief, row, belief.drift(anchor.name, "shadow_db", SHADOW), 1.0)
+    add_term(belief, row, belief.drift(VEHICLE, "path_loss_db", *LEVEL), 1.0)
+    add_term(belief, row, belief.drift(anchor.name, "shadow_db", *SHADOW), 1.0)
     yield set_noise(belief, row, None, GUESSED_SIGMA)

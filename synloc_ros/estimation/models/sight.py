@@ -3,82 +3,84 @@
 import math
 from collections.abc import Hashable
 
-import numpy as np
-
-from synloc_ros.core.geometry import Array
 from synloc_ros.core.site import Anchor
-from synloc_ros.estimation.belief import Belief, Drift
-from synloc_ros.estimation.mixture import POSITION
+from synloc_ros.estimation.belief import Belief
+from synloc_ros.estimation.each import Each, entries
 from synloc_ros.estimation.update import Row
 
 DETOUR = 3.0  # m, the typical excess path of a blocked link
-MULTIPATH = "multipath"
+MULTIPATH = "multipath "
 SURVEY_STATES = ("x_m", "y_m", "z_m", "turn_x_rad", "turn_y_rad", "turn_z_rad")  # in map axes
 
 
 class Sight:
-    """The antenna as an anchor sees it, for every component."""
+    """The antenna as an anchor sees it, in map axes. `radial` is its variance along the line of
+    sight, and `across` the sum of those across it."""
+
+    __slots__ = "across", "anchor", "distance", "offset", "radial", "unit"
 
     def __init__(self, belief: Belief, anchor: Anchor) -> None:
-        self._spread = belief.mixture.covariance[:, POSITION, POSITION]
-        self.offset = belief.mixture.mean[:, POSITION] - anchor.xyz
-        self.distance = np.sqrt((self.offset * self.offset).sum(axis=1) + 1e-6)
-        self.unit = self.offset / self.distance[:, None]
+        mixture, self.anchor = belief.mixture, anchor
+        state, place = mixture.state, anchor.position
+        self.offset = x, y, z = state[0] - place[0], state[1] - place[1], state[2] - place[2]
+        self.distance = distance = mixture.maths.sqrt(x * x + y * y + z * z + 1e-6)
+        self.unit = x, y, z = x / distance, y / distance, z / distance
+        (xx, xy, xz), (_, yy, yz), (_, _, zz) = entries(mixture.covariance[:, :3, :3])
+        self.radial = (
+            x * (x * xx + 2.0 * (y * xy + z * xz)) + y * (y * yy + 2.0 * z * yz) + z * z * zz
+        )
+        self.across = abs(xx + yy + zz - self.radial)
 
-    def spreads(self) -> tuple[Array, Array]:
-        """Position variance along the line of sight, and summed across it."""
-        radial = (self.unit[:, None, :] @ self._spread @ self.unit[:, :, None])[:, 0, 0]
-        return radial, np.maximum(self._spread.trace(axis1=1, axis2=2) - radial, 0.0)
 
-
-def distance_row(belief: Belief, anchor: Anchor, quantity: str, metres: float) -> Row:
+def distance_row(belief: Belief, sight: Sight, quantity: str, metres: float) -> Row:
     """metres = |antenna - anchor|. The caller adds its own terms, and the noise."""
-    sight = Sight(belief, anchor)
-    across = sight.spreads()[1]
-    curvature = np.minimum(0.5 * (across / sight.distance) ** 2, across)
-    residual = metres - anchor.delay - (1 + anchor.scale) * sight.distance
-    return Row(
-        quantity, residual, 0.0, {}, sight.unit, curvature, blocked_width=DETOUR, delayed=True
-    )
+    anchor, angle = sight.anchor, sight.across / sight.distance
+    curvature = belief.mixture.maths.minimum(0.5 * angle * angle, sight.across)
+    residual = metres - anchor.delay - (1.0 + anchor.scale) * sight.distance
+    return Row(quantity, residual, 0.0, {}, sight.unit, curvature, DETOUR, True)
 
 
-def add_term(belief: Belief, row: Row, state: Hashable, slope: Array | float) -> None:
+def add_term(belief: Belief, row: Row, state: Hashable, slope: Each) -> None:
     """Add slope * state to the row's prediction."""
-    row.residual = row.residual - slope * belief.mixture[state]
-    row.slopes[state] = row.slopes.get(state, 0.0) + slope
+    mixture, slopes = belief.mixture, row.slopes
+    row.residual = row.residual - slope * mixture.state[mixture.index[state]]
+    slopes[state] = slopes[state] + slope if state in slopes else slope
 
 
 def set_noise(belief: Belief, row: Row, sigma: float | None, guess: float) -> Row:
     """White noise: the stated sigma or a guess, times the level learnt for this quantity."""
-    row.noise = (row.quantity, sigma is None)
-    row.variance = belief.variance(row.quantity, sigma, guess)
+    row.noise = row.quantity, sigma is None
+    level = belief.white_levels.get(row.noise)
+    sigma = guess if sigma is None else sigma
+    row.variance = sigma * sigma * level.factor if level else sigma * sigma
     return row
 
 
-def add_link_errors(belief: Belief, row: Row, anchor: Anchor) -> Row:
+def add_link_errors(belief: Belief, row: Row, sight: Sight) -> Row:
     """The link's persistent errors: its anchor's survey, and multipath, which is a unit
     Gauss-Markov state scaled to the row's noise."""
-    if belief.settings.anchor_position_sigma or belief.settings.anchor_angle_sigma:
-        _add_survey_errors(belief, row, anchor)
-    drift = Drift(1.0, belief.settings.multipath_time)
-    state = belief.drift(anchor.name, f"{MULTIPATH} {row.quantity}", drift)
-    level = belief.multipath_levels.get(state.name, belief.settings.multipath)
-    add_term(belief, row, state, math.sqrt(level * row.variance))
+    settings = belief.settings
+    if settings.anchor_position_sigma or settings.anchor_angle_sigma:
+        _add_survey_errors(belief, row, sight)
+    name = MULTIPATH + row.quantity
+    row.multipath = belief.drift(sight.anchor.name, name, 1.0, settings.multipath_time)
+    level = belief.multipath_levels.get(row.quantity, settings.multipath)
+    add_term(belief, row, row.multipath, math.sqrt(level * row.variance))
     return row
 
 
-def _add_survey_errors(belief: Belief, row: Row, anchor: Anchor) -> None:
+def _add_survey_errors(belief: Belief, row: Row, sight: Sight) -> None:
     """Moving or turning the anchor looks like moving the antenna the other way."""
     assert row.gradient is not None
-    settings = belief.settings
-    slopes = np.hstack([-row.gradient, np.cross(row.gradient, Sight(belief, anchor).offset)])
+    settings, (u, v, w), (x, y, z) = belief.settings, row.gradient, sight.offset
+    slopes = -u, -v, -w, v * z - w * y, w * x - u * z, u * y - v * x
     turns = 0.0 if row.delayed else settings.anchor_angle_sigma
     sigmas = [settings.anchor_position_sigma] * 3 + [turns] * 3
-    for name, sigma, slope in zip(SURVEY_STATES, sigmas, slopes.T, strict=True):
+    for name, sigma, slope in zip(SURVEY_STATES, sigmas, slopes, strict=True):
         if sigma:
-            add_term(belief, row, belief.drift(anchor.name, name, Drift(sigma)), slope)
+            add_term(belief, row, belief.drift(sight.anchor.name, name, sigma), slope)
 
 
 def add_anchor_delay(belief: Belief, row: Row, anchor: Anchor, doubt: float = 1.0) -> None:
-    own = belief.drift(anchor.name, "delay_m", Drift(doubt * belief.settings.anchor_delay_sigma))
+    own = belief.drift(anchor.name, "delay_m", doubt * belief.settings.anchor_delay_sigma)
     add_term(belief, row, own, 1.0)

@@ -8,13 +8,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from synloc_ros.core.exchange import own_range
 from synloc_ros.core.measurements import Exchange
 from synloc_ros.core.site import Anchor
 from synloc_ros.core.time import LIGHT_SPEED, SECOND, to_metres, to_seconds
 from synloc_ros.estimation.belief import VEHICLE, Belief
+from synloc_ros.estimation.each import pick
 from synloc_ros.estimation.models.clocks import add_clocks, add_skews, clock_origin
 from synloc_ros.estimation.models.ranging import two_way_row
 from synloc_ros.estimation.models.sight import Sight, add_link_errors, set_noise
@@ -41,8 +40,8 @@ class _Legs:
     motion: float  # m moved away from the anchor per second
 
 
-def _legs(belief: Belief, anchor: Anchor, stamps: Exchange) -> _Legs:
-    sign = -1 if stamps.vehicle_initiates else 1
+def _legs(belief: Belief, sight: Sight, stamps: Exchange) -> _Legs:
+    anchor, sign = sight.anchor, -1 if stamps.vehicle_initiates else 1
     pairs = [(stamps.t1, stamps.t2)]
     if stamps.t3 is not None and stamps.t4 is not None:
         pairs.append((stamps.t3, stamps.t4))
@@ -59,8 +58,7 @@ def _legs(belief: Belief, anchor: Anchor, stamps: Exchange) -> _Legs:
         known = lead
     lags = [to_seconds(stamp - belief.time - known) for stamp in anchor_stamps]
 
-    best = belief.mixture.best
-    velocity = belief.motion.velocity(belief.mixture)[0][best]
+    (x, y, z), (vx, vy, vz) = sight.unit, belief.motion.velocity(belief.mixture)
     return _Legs(
         sign,
         sum(to_metres(received - sent - origin) for sent, received in pairs) / len(pairs),
@@ -69,7 +67,7 @@ def _legs(belief: Belief, anchor: Anchor, stamps: Exchange) -> _Legs:
         lags[-1],
         len(pairs),
         LIGHT_SPEED * (stamps.sigma or GUESSED_JITTER),
-        float(Sight(belief, anchor).unit[best] @ velocity),
+        pick(x * vx + y * vy + z * vz, belief.mixture.best),
     )
 
 
@@ -80,22 +78,21 @@ def _noisy(belief: Belief, row: Row, stamps: Exchange, sigma: float) -> Row:
 def _offset_row(belief: Belief, anchor: Anchor, stamps: Exchange, legs: _Legs) -> Row:
     moved = legs.motion * (legs.forward_lag - legs.back_lag)
     offset = legs.sign * (legs.forward - legs.back - moved) / 2
-    row = Row("clock offset", np.full(len(belief.mixture), offset), 0.0, {})
+    row = Row("clock offset", offset, 0.0, {})
     row.curvature = (0.5 * (legs.forward_lag - legs.back_lag)) ** 2  # 1 m/s of unknown motion
     add_clocks(belief, row, anchor, 1.0, (legs.forward_lag + legs.back_lag) / 2)
     return _noisy(belief, row, stamps, legs.jitter * math.sqrt(1 / legs.count + 1) / 2)
 
 
 def _agrees(belief: Belief, row: Row) -> bool:
-    best = belief.mixture.best
-    jacobian = row.jacobian(belief.mixture)[best]
-    variance = jacobian @ belief.mixture.covariance[best] @ jacobian + row.variance + row.curvature
-    return bool(row.residual[best] ** 2 < CLOCK_GATE**2 * variance)
+    residual, variance = row.expected(belief.mixture)
+    return residual**2 < CLOCK_GATE**2 * (variance + row.curvature)
 
 
 def clock_rows(belief: Belief, anchor: Anchor, stamps: Exchange) -> Iterator[Row]:
     """The skew between the initiator's two messages, then the offset."""
-    legs = _legs(belief, anchor, stamps)
+    sight = Sight(belief, anchor)
+    legs = _legs(belief, sight, stamps)
     owner = anchor.name if anchor.free_clock else VEHICLE
     if not _agrees(belief, _offset_row(belief, anchor, stamps, legs)):
         since = belief.times.setdefault((_DISAGREED, owner), belief.time)
@@ -105,7 +102,7 @@ def clock_rows(belief: Belief, anchor: Anchor, stamps: Exchange) -> Iterator[Row
         # No link has agreed with this clock for a while: it has stepped, so learn it again.
         belief.relearn_clock(owner)
         belief.times.pop(_LOGGER_LEAD, None)
-        legs = _legs(belief, anchor, stamps)
+        legs = _legs(belief, sight, stamps)
     belief.times.pop((_DISAGREED, owner), None)
     belief.times[_AGREED, anchor.name] = belief.time
 
@@ -113,7 +110,7 @@ def clock_rows(belief: Belief, anchor: Anchor, stamps: Exchange) -> Iterator[Row
         sent, received = stamps.t3 - stamps.t1, stamps.t4 - stamps.t2
         span = to_seconds(received if stamps.vehicle_initiates else sent)
         gained = legs.sign * (to_metres(received - sent) - legs.motion * span)
-        row = Row("clock skew", np.full(len(belief.mixture), gained), 0.0, {}, curvature=span**2)
+        row = Row("clock skew", gained, 0.0, {}, curvature=span**2)
         add_skews(belief, row, anchor, span)
         yield _noisy(belief, row, stamps, legs.jitter * math.sqrt(2))
     yield _offset_row(belief, anchor, stamps, legs)
@@ -126,21 +123,22 @@ def exchange_rows(belief: Belief, anchor: Anchor, stamps: Exchange) -> Iterator[
     Six stamps with a free anchor always stand alone: only the logger's time links one such
     exchange to the next, and its jitter would pass through the clock into the position.
     """
+    sight = Sight(belief, anchor)
     if anchor.free_clock and stamps.t3 is not None:
         own = own_range(replace(stamps, sigma=stamps.sigma or GUESSED_JITTER))
-        row, sigma = two_way_row(belief, anchor, "exchange", own.range), own.sigma or 0.0
+        row, sigma = two_way_row(belief, sight, "exchange", own.range), own.sigma or 0.0
     elif belief.times.get((_AGREED, anchor.name)) == belief.time:
-        legs = _legs(belief, anchor, stamps)
+        legs = _legs(belief, sight, stamps)
         total = legs.count + 1
         lag = (legs.count * legs.forward_lag + legs.back_lag) / total
         mean = (legs.count * legs.forward + legs.back) / total - legs.motion * lag
-        row = two_way_row(belief, anchor, "exchange", mean)
+        row = two_way_row(belief, sight, "exchange", mean)
         add_clocks(belief, row, anchor, legs.sign * legs.count / total, legs.forward_lag)
         add_clocks(belief, row, anchor, -legs.sign / total, legs.back_lag)
         sigma = legs.jitter / math.sqrt(total)
     else:
-        row = two_way_row(belief, anchor, "exchange", own_range(stamps).range)
+        row = two_way_row(belief, sight, "exchange", own_range(stamps).range)
         sigma = LIGHT_SPEED * (stamps.sigma or GUESSED_JITTER)
         if stamps.t3 is None:
             row.curvature += (CRYSTAL_TOLERANCE * to_metres(stamps.t5 - stamps.t2)) ** 2
-    yield add_link_errors(belief, _noisy(belief, row, stamps, sigma), anchor)
+    yield add_link_errors(belief, _noisy(belief, row, stamps, sigma), sight)

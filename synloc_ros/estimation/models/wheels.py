@@ -9,12 +9,10 @@ otherwise the filter would bend them to make the readings look as smooth as its 
 
 from collections.abc import Hashable, Iterator
 
-import numpy as np
-
-from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Wheels
 from synloc_ros.core.time import SECOND, to_seconds
-from synloc_ros.estimation.belief import VEHICLE, Belief, Drift, Key
+from synloc_ros.estimation.belief import VEHICLE, Belief
+from synloc_ros.estimation.each import Each
 from synloc_ros.estimation.mixture import YAW
 from synloc_ros.estimation.models.manoeuvres import FASTEST_TURN_CHANGE, allow_step, is_live
 from synloc_ros.estimation.models.sight import add_term, set_noise
@@ -59,8 +57,8 @@ def turn_rows(belief: Belief, measured: Wheels) -> Iterator[Row]:
         belief.times.pop(_ZERO_SINCE, None)
     if measured.yaw_rate is not None:
         row = _mean_row(belief, "wheel yaw rate", measured.yaw_rate, YAW_RATE, TURNED)
-        drift = Drift(belief.settings.gyro_bias_sigma, BIAS_TIME)
-        add_term(belief, row, belief.drift(VEHICLE, "wheel_yaw_rate_bias_rad_s", drift), 1.0)
+        drift = belief.settings.gyro_bias_sigma, BIAS_TIME
+        add_term(belief, row, belief.drift(VEHICLE, "wheel_yaw_rate_bias_rad_s", *drift), 1.0)
         set_noise(belief, row, measured.yaw_rate_sigma, GUESSED_RATE_SIGMA)
         if is_live(belief, "gyro"):
             add_term(belief, row, _turn_scale(belief), -belief.mixture[YAW_RATE])
@@ -69,17 +67,17 @@ def turn_rows(belief: Belief, measured: Wheels) -> Iterator[Row]:
         else:
             yield allow_step(belief, row, YAW_RATE, FASTEST_TURN_CHANGE)
     if _stands(belief, measured) and belief.settings.turn_radius > 0:
-        yield Row("standstill", np.negative(belief.mixture[YAW_RATE]), 1e-8, {YAW_RATE: 1.0})
+        yield Row("standstill", -belief.mixture[YAW_RATE], 1e-8, {YAW_RATE: 1.0})
 
 
 def close_interval(belief: Belief, measured: Wheels) -> None:
     """Correct the pose for latency and turn scale over the interval, and start the next."""
-    terms: list[tuple[Hashable, Hashable, Array | float]] = []
+    terms: list[tuple[Hashable, Hashable, Each]] = []
     if belief.last_wheels and (interval := _interval(belief)):
         last, yaw = belief.last_wheels[1], belief.mixture[YAW]
         if not is_live(belief, "forward force"):
-            gained, latency = measured.speed - last.speed, _latency(belief)
-            terms += [("x", latency, gained * np.cos(yaw)), ("y", latency, gained * np.sin(yaw))]
+            gained = (measured.speed - last.speed) * belief.mixture.maths.phasor(yaw)
+            terms += [("x", _latency(belief), gained.real), ("y", _latency(belief), gained.imag)]
         if not (measured.yaw_rate is None or last.yaw_rate is None or is_live(belief, "gyro")):
             terms.append((YAW, _latency(belief), measured.yaw_rate - last.yaw_rate))
             terms.append((YAW, _turn_scale(belief), measured.yaw_rate * interval))
@@ -101,12 +99,12 @@ def _mean_row(belief: Belief, quantity: str, value: float, state: str, integral:
     return Row(quantity, value - slope * belief.mixture[source], 0.0, {source: slope})
 
 
-def _latency(belief: Belief) -> Key:
-    return belief.drift(VEHICLE, "wheel_latency_s", Drift(LATENCY_SIGMA))
+def _latency(belief: Belief) -> Hashable:
+    return belief.drift(VEHICLE, "wheel_latency_s", LATENCY_SIGMA)
 
 
-def _turn_scale(belief: Belief) -> Key:
-    return belief.drift(VEHICLE, "wheel_turn_scale", Drift(belief.settings.wheel_scale_sigma))
+def _turn_scale(belief: Belief) -> Hashable:
+    return belief.drift(VEHICLE, "wheel_turn_scale", belief.settings.wheel_scale_sigma)
 
 
 def _stands(belief: Belief, measured: Wheels) -> bool:
