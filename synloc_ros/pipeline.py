@@ -38,12 +38,16 @@ class FrontEnds:
     ) -> None:
         self._site, self._values, self._counts, self._names = site, values, counts, names
         self._made: dict[tuple[str, str], FrontEnd] = {}
+        self._takers: dict[type, list[str]] = {}
+        for name in names:
+            self._takers.setdefault(FRONT_ENDS[name].signal, []).append(name)
 
     def measure(self, epoch: Epoch) -> Epoch:
+        if self._takers.keys().isdisjoint(map(type, epoch.measurements)):
+            return epoch
         measurements: list[Measurement] = []
         for item in epoch.measurements:
-            names = [name for name in self._names if isinstance(item, FRONT_ENDS[name].signal)]
-            if not names:
+            if not (names := self._takers.get(type(item))):
                 measurements.append(item)
                 continue
             try:

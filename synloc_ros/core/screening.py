@@ -61,7 +61,7 @@ def screen(measurement: Measurement) -> None:
     """Raise BadMeasurementError, naming the field, if a value cannot be real."""
     for name, (low, high) in LIMITS.get(type(measurement), {}).items():
         field = getattr(measurement, name)
-        if field is None:
+        if field is None or (type(field) is float and low <= field <= high):
             continue
         for value in field if isinstance(field, tuple) else (field,):
             if not low <= value <= high:

@@ -134,9 +134,7 @@ class Belief:
             if abs(offset := self.mixture.mean.item(0, column)) > 1e6:
                 shift = from_metres(offset)
                 self.clock_origins[owner] = origin + shift
-                mean = self.mixture.mean.copy()
-                mean[:, column] -= to_metres(shift)
-                self.mixture.mean = mean
+                self.mixture.state[column] -= to_metres(shift)
 
     def retire(self, anchor: str) -> None:
         """Take an anchor's states out of the mixture, and remember those that do not drift."""

@@ -86,7 +86,8 @@ def weigh(
 
     rivals = decisive & (chance > WORTH_KEEPING) & (chance < 1 - WORTH_KEEPING)
     share = chance - rivals * chance
-    after.blend(before, share)
+    if maths.any(decisive | (share > WORTH_KEEPING)):
+        after.blend(before, share)
     after.log_weight = total + rivals * (clear - total)
     after.blocked = {**before.blocked, link: share}
     if not maths.any(rivals):

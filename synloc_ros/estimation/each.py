@@ -63,12 +63,12 @@ ARRAYS = Maths(
 
 def entries(values: Array) -> Any:
     """Values [K, ...] arranged so that indexing by the other axes gives an `Each`."""
-    return values[0].tolist() if len(values) == 1 else np.moveaxis(values, 0, -1)
+    return values[0].tolist() if len(values) == 1 else values.transpose(*range(1, values.ndim), 0)
 
 
 def cells(values: Array) -> Array:
     """A view of values [K, ...] whose cells each take an `Each`."""
-    return values[0] if len(values) == 1 else np.moveaxis(values, 0, -1)
+    return values[0] if len(values) == 1 else values.transpose(*range(1, values.ndim), 0)
 
 
 def pick(value: Each, component: int) -> float:

@@ -23,12 +23,15 @@ def admit(
     for measured in epoch.measurements:
         try:
             _check(measured, site, settings)
-            if measured in admitted or measured in seen:
+            count = len(admitted)
+            if measured not in seen:
+                admitted[measured] = None
+            if len(admitted) == count:
                 raise BadMeasurementError("duplicate")
         except BadMeasurementError as reason:
             counts.reject(kind_of(measured), str(reason))
-        else:
-            admitted[measured] = None
+    if len(admitted) == len(epoch.measurements):
+        return epoch
     return Epoch(epoch.time, tuple(admitted), epoch.vehicle)
 
 

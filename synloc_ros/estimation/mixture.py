@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import daxpy, dger
+from scipy.linalg.blas import daxpy, ddot, dgemm, dger
 
 from synloc_ros.core.geometry import Array, wrap
 from synloc_ros.estimation.each import ARRAYS, FLOATS, Each, cells
@@ -17,49 +17,48 @@ YAW = "yaw"
 class Mixture:
     """Components [K] over states [n], which come and go by name.
 
-    The first four states are always the antenna's x, y, z and vertical speed. `state[column]`,
-    `log_weight` and each link's probability of being `blocked` are an `Each`.
+    The first four states are always the antenna's x, y, z and vertical speed. `state[i]` and
+    `spread[i, j]` are live views of the mean and covariance. They, `log_weight` and each link's
+    probability of being `blocked` are an `Each`.
 
-    Arrays and dictionaries are replaced, never written to, so `copy` is a cheap snapshot.
+    The mean and covariance change in place. `index`, `blocked` and `log_weight` are only replaced.
     """
-
-    __slots__ = "_mean", "blocked", "count", "covariance", "index", "log_weight", "maths", "state"
 
     def __init__(
         self,
         index: dict[Hashable, int],
         mean: Array,
         covariance: Array,
-        log_weight: Array,
-        blocked: dict[str, Array],
+        log_weight: Each,
+        blocked: dict[str, Each],
     ) -> None:
-        self.index, self.count, self.covariance = index, len(mean), covariance
-        self.mean = mean
+        self.index, self.count = index, len(mean)
         self.maths = FLOATS if self.count == 1 else ARRAYS
-        self.log_weight: Each = log_weight
-        self.blocked: dict[str, Each] = blocked
+        if self.count == 1 and type(log_weight) is not float:
+            log_weight = log_weight.item()
+            blocked = {link: chance.item() for link, chance in blocked.items()}
+        self.log_weight, self.blocked = log_weight, blocked
+        self.assign(mean, covariance)
+
+    def assign(self, mean: Array, covariance: Array) -> None:
+        """Take over these arrays, [K, n] and [K, n, n]."""
+        self.mean, self.covariance = np.ascontiguousarray(mean), np.ascontiguousarray(covariance)
         if self.count == 1:
-            self.log_weight = log_weight.item()
-            self.blocked = {link: chance.item() for link, chance in blocked.items()}
-
-    @property
-    def mean(self) -> Array:
-        return self._mean
-
-    @mean.setter
-    def mean(self, mean: Array) -> None:
-        self._mean = mean
-        self.state: Any = mean.tolist()[0] if self.count == 1 else mean.T
+            self._vector, self._matrix = self.mean[0], self.covariance[0].T  # as BLAS has them
+            self.state: Any = self._vector.data
+            self.spread: Any = self._matrix.data
+        else:
+            self.state, self.spread = self.mean.T, self.covariance.T
 
     def __getitem__(self, state: Hashable) -> Each:
         return self.state[self.index[state]]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Mixture, (self.index, self.mean, self.covariance, self.log_weight, self.blocked)
+
     def copy(self) -> "Mixture":
-        twin = Mixture.__new__(Mixture)
-        twin.index, twin.count, twin.maths = self.index, self.count, self.maths
-        twin._mean, twin.state, twin.covariance = self._mean, self.state, self.covariance
-        twin.log_weight, twin.blocked = self.log_weight, self.blocked
-        return twin
+        mean, covariance = self.mean.copy(), self.covariance.copy()
+        return Mixture(self.index, mean, covariance, self.log_weight, self.blocked)
 
     @property
     def weights(self) -> Array:
@@ -80,11 +79,10 @@ class Mixture:
         """Append a state that is independent of the others."""
         size = len(self.index)
         self.index = {**self.index, state: size}
-        self.mean = np.column_stack([self.mean, np.broadcast_to(mean, self.count)])
-        grown = np.zeros((self.count, size + 1, size + 1))
-        grown[:, :size, :size] = self.covariance
-        grown[:, size, size] = variance
-        self.covariance = grown
+        means, grown = np.empty((self.count, size + 1)), np.zeros((self.count, size + 1, size + 1))
+        means[:, :size], means[:, size] = self.mean, mean
+        grown[:, :size, :size], grown[:, size, size] = self.covariance, variance
+        self.assign(means, grown)
 
     def remove(self, states: Iterable[Hashable]) -> None:
         """Marginalise states out."""
@@ -95,45 +93,57 @@ class Mixture:
         """Keep only these states, in this order."""
         kept = np.array([self.index[name] for name in names])
         self.index = {name: column for column, name in enumerate(names)}
-        self.mean = self.mean[:, kept]
-        self.covariance = self.covariance[:, kept[:, None], kept]
+        self.assign(self.mean[:, kept], self.covariance[:, kept[:, None], kept])
 
     def shift(self, terms: Iterable[tuple[Hashable, Hashable, Each]]) -> None:
         """For each (target, source, factor): target += factor * source. No source is a target."""
-        mean, covariance = self.mean.copy(), self.covariance.copy()
-        means, covariances = cells(mean), cells(covariance)
+        spread = cells(self.covariance)
         for target_name, source_name, factor in terms:
             target, source = self.index[target_name], self.index[source_name]
-            means[target] += factor * means[source]
-            covariances[target] += factor * covariances[source]
-            covariances[:, target] += factor * covariances[:, source]
-        self.mean, self.covariance = mean, covariance
+            self.state[target] += factor * self.state[source]
+            spread[target] += factor * spread[source]
+            spread[:, target] += factor * spread[:, source]
 
     def zero(self, states: Iterable[Hashable]) -> None:
         """Make states exactly zero, and independent of the rest."""
-        mean, covariance = self.mean.copy(), self.covariance.copy()
         for state in states:
             column = self.index[state]
-            mean[:, column] = covariance[:, column] = covariance[:, :, column] = 0.0
-        self.mean, self.covariance = mean, covariance
+            self.state[column] = self.covariance[:, column] = self.covariance[:, :, column] = 0.0
+
+    def project(self, jacobian: Array) -> tuple[Array, Each]:
+        """P H' and H P H'. H and P H' are [K, n], or [n] for a single component."""
+        if self.count == 1:
+            cross = self._matrix.dot(jacobian)
+            return cross, ddot(cross, jacobian)
+        cross = (self.covariance @ jacobian[:, :, None])[:, :, 0]
+        return cross, np.einsum("kn,kn->k", cross, jacobian)
+
+    def move(self, direction: Array, step: Each, growth: Each) -> None:
+        """With d the direction, shaped as in `project`: x += step d, and P += growth d d'."""
+        if self.count == 1:
+            daxpy(direction, self._vector, len(direction), step)
+            dger(growth, direction, direction, 1, 1, self._matrix, 1, 1, 1)
+        else:
+            self.mean += step[:, None] * direction
+            self.covariance += np.einsum("ki,kj->kij", growth[:, None] * direction, direction)
+
+    def transform(self, jacobian: Array, noise: Array) -> None:
+        """x = F x and P = F P F' + Q. F and Q are [K, n, n], or [n, n] for a single component."""
+        if self.count == 1:
+            self._vector[:] = jacobian.dot(self._vector)
+            half = dgemm(0.5, jacobian.dot(self._matrix).T, jacobian.T, 0.5, noise.T, 1)
+            np.add(half, half.T, self._matrix)
+        else:
+            self.mean[:] = (jacobian @ self.mean[:, :, None])[:, :, 0]
+            half = 0.5 * (jacobian @ self.covariance @ jacobian.transpose(0, 2, 1).copy() + noise)
+            np.add(half, half.transpose(0, 2, 1), self.covariance)
 
     def blend(self, other: "Mixture", share: Each) -> None:
         """Give each component the moments of itself and its twin in `other`, which has `share`."""
-        step = other._mean - self._mean
-        if self.count == 1:
-            step = step[0]
-            covariance = self.covariance * (1 - share)
-            daxpy(other.covariance.ravel(), flat := covariance.ravel(), len(flat), share)
-            square = flat.reshape(len(step), -1).T
-            self.covariance = dger(share * (1 - share), step, step, 1, 1, square).T[None]
-            self.mean = daxpy(step, self._mean[0].copy(), len(step), share)[None]
-            return
-        spread = ((1 - share)[:, None] * step)[:, :, None] * step[:, None, :]
-        spread += other.covariance
-        spread -= self.covariance
-        spread *= share[:, None, None]
-        self.covariance = np.add(spread, self.covariance, out=spread)
-        self.mean = self._mean + share[:, None] * step
+        change, gap = other.covariance - self.covariance, other.mean - self.mean
+        change *= share if self.count == 1 else share[:, None, None]
+        self.covariance += change
+        self.move(gap[0] if self.count == 1 else gap, share, share * (1 - share))
 
     def take(self, components: Array) -> "Mixture":
         return Mixture(
@@ -152,9 +162,9 @@ class Mixture:
         return offsets
 
     def collapsed(self) -> "Mixture":
-        """The single Gaussian with the same total weight, mean and covariance."""
+        """One Gaussian with the same total weight, mean and covariance; itself if it is one."""
         if self.count == 1:
-            return self.copy()
+            return self
         total = self.total_log_weight
         weights, centre = np.exp(self.log_weight - total), self.mean[self.best]
         offsets = self.offsets(centre)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from synloc_ros.core.geometry import Array
-from synloc_ros.estimation.each import Each, Triple, cells, entries
+from synloc_ros.estimation.each import Each, Triple, cells
 from synloc_ros.estimation.learning import UNLEARNT, DriveLevel
 from synloc_ros.estimation.mixture import VZ, YAW, Mixture, X, Y, Z
 from synloc_ros.estimation.settings import FilterSettings
@@ -93,7 +93,7 @@ class Kinematic:
 
     def transition(self, mixture: Mixture, dt: float, levels: Levels) -> Transition:
         settings, (vx, vy, ax, ay) = self._settings, mixture.state[4:8]
-        (xx, xy), (_, yy) = entries(mixture.covariance[:, 4:6, 4:6])
+        xx, xy, yy = mixture.spread[4, 4], mixture.spread[4, 5], mixture.spread[5, 5]
         xx, xy, yy = xx + vx * vx + 1e-9, xy + vx * vy, yy + vy * vy + 1e-9
         squared_speed = xx + yy
 

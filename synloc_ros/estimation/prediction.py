@@ -1,13 +1,15 @@
 """The time update: motion, clocks and drifting side states together."""
 
 import math
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.time import LIGHT_SPEED, to_seconds
 from synloc_ros.estimation.belief import ANCHOR_SKEW, OFFSET, SKEW, VEHICLE, Belief
-from synloc_ros.estimation.each import cells, pick
+from synloc_ros.estimation.each import pick
 from synloc_ros.estimation.learning import UNLEARNT
 from synloc_ros.estimation.mixture import X, Y
 
@@ -34,40 +36,30 @@ def clock_noise(dt: float, jitter: float, wander: float) -> Array:
 def _step(belief: Belief, dt: float) -> None:
     mixture, size = belief.mixture, len(belief.mixture.index)
     moved, core_jacobian, core_noise = belief.motion.transition(mixture, dt, belief.drive_levels)
-    jacobian, noise = np.zeros((size, size)), np.zeros((size, size))
-    _fill_drifts(belief, dt, pick(abs(moved), 0), jacobian, noise)
+    x, y = mixture.state[X] + moved.real, mixture.state[Y] + moved.imag
+    jacobian, noise = _identity(size).copy(), np.zeros((size, size))
+    _fill_drifts(belief, dt, pick(abs(moved), 0), jacobian.data, noise.data)
     if belief.clock_origins:
         _fill_clocks(belief, dt, jacobian, noise)
 
     core = slice(core_noise.shape[1])
-    if mixture.count == 1:
-        jacobian[core, core], noise[core, core] = core_jacobian[0], core_noise[0]
-        mean = mixture.mean.dot(jacobian.T)
-        covariance = jacobian.dot(mixture.covariance[0]).dot(jacobian.T)
-        covariance += noise
-        covariance = (covariance + covariance.T.copy())[None]
-    else:
-        jacobian = np.repeat(jacobian[None], len(core_jacobian), axis=0)
-        jacobian[:, core, core] = core_jacobian
-        mean = (jacobian @ mixture.mean[:, :, None])[:, :, 0]
-        covariance = jacobian @ mixture.covariance @ jacobian.transpose(0, 2, 1).copy() + noise
-        covariance[:, core, core] += core_noise
-        covariance = covariance + covariance.transpose(0, 2, 1)
-    covariance *= 0.5
-    own = cells(mean)
-    own[X], own[Y] = mixture.state[X] + moved.real, mixture.state[Y] + moved.imag
-    mixture.mean, mixture.covariance = mean, covariance
+    if mixture.count > 1:
+        jacobian, noise = (np.repeat(part[None], mixture.count, 0) for part in (jacobian, noise))
+    jacobian[..., core, core], noise[..., core, core] = core_jacobian, core_noise
+    mixture.transform(jacobian, noise)
+    mixture.state[X], mixture.state[Y] = x, y
 
 
-def _fill_drifts(belief: Belief, dt: float, driven: float, jacobian: Array, noise: Array) -> None:
-    index, stride = belief.mixture.index, len(jacobian) + 1
-    fades, variances = jacobian.ravel()[::stride], noise.ravel()[::stride]
-    fades.fill(1.0)
+_identity = cache(np.eye)
+
+
+def _fill_drifts(belief: Belief, dt: float, driven: float, jacobian: Any, noise: Any) -> None:
+    index = belief.mixture.index
     for key, (sigma, seconds, metres) in belief.drifts.items():
         if exponent := dt / seconds + driven / metres:
-            column = index[key]
-            fades[column] = fade = math.exp(-exponent)
-            variances[column] = sigma * sigma * (1.0 - fade * fade)
+            own = (index[key],) * 2
+            jacobian[own] = fade = math.exp(-exponent)
+            noise[own] = sigma * sigma * (1.0 - fade * fade)
 
 
 def _fill_clocks(belief: Belief, dt: float, jacobian: Array, noise: Array) -> None:

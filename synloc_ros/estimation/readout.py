@@ -69,7 +69,7 @@ def read_estimate(belief: Belief, vehicle: str, status: Status) -> Estimate:
 def _heading(whole: Mixture, velocity: Triple, spread: Array) -> tuple[float | None, float]:
     """The yaw state, or else the direction of travel, with its variance; None while it is vague."""
     if (column := whole.index.get(YAW)) is not None:
-        yaw, variance = wrap(whole.state[column]), whole.covariance.item(0, column, column)
+        yaw, variance = wrap(whole.state[column]), whole.spread[column, column]
     else:
         (vx, vy, _), ((xx, xy, _), (_, yy, _), _) = velocity, spread.tolist()
         yaw, squared = math.atan2(vy, vx), vx * vx + vy * vy

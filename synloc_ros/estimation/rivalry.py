@@ -4,8 +4,9 @@ Blocked links and a wrong position look alike, and a blockage repeats its error 
 likelihood alone would overrate the rival. It must also be backed by more anchors.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from synloc_ros.core.estimate import Outcome
 from synloc_ros.core.time import SECOND
@@ -20,8 +21,7 @@ FAR_OFF = 60.0  # m: longer than any usual detour
 _NOT_A_POSITION = ("clock offset", "clock skew", "doppler", "power")
 
 
-@dataclass(frozen=True)
-class Record:
+class Record(NamedTuple):
     """How well a filter has fitted of late.
 
     `doubt` is the share of rows rejected, `backing` how steadily each source has fitted, and
@@ -29,7 +29,7 @@ class Record:
     """
 
     doubt: float = 0.0
-    backing: dict[str, float] = field(default_factory=dict)
+    backing: Mapping[str, float] = {}
     contradiction: float = 0.0
 
     def after(self, fixes: list[Outcome]) -> "Record":

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dger
 
 from synloc_ros.core.geometry import Array
 from synloc_ros.estimation.each import Each, Triple, pick
@@ -51,11 +50,8 @@ class Row:
 
     def expected(self, mixture: Mixture) -> tuple[float, float]:
         """The best component's residual, and its variance but for the curvature."""
-        best, jacobian = mixture.best, self.jacobian(mixture)
-        own = jacobian if mixture.count == 1 else jacobian[best]
-        return pick(self.residual, best), ddot(
-            mixture.covariance[best].dot(own), own
-        ) + self.variance
+        best, predicted = mixture.best, mixture.project(self.jacobian(mixture))[1]
+        return pick(self.residual, best), pick(predicted, best) + self.variance
 
 
 @dataclass(slots=True)
@@ -79,44 +75,35 @@ def update(mixture: Mixture, row: Row) -> Innovation:
     x + b v C / S and P - b (1 - (1 - b) v^2 / S) C C' / S.
     """
     maths, residual, jacobian = mixture.maths, row.residual, row.jacobian(mixture)
-    if single := mixture.count == 1:
-        covariance = mixture.covariance[0]
-        cross = covariance.dot(jacobian)
-        predicted = ddot(cross, jacobian)
-    else:
-        cross = (mixture.covariance @ jacobian[:, :, None])[:, :, 0]
-        predicted = (cross * jacobian).sum(axis=1)
-    predicted, noise = maths.maximum(predicted, 0.0), row.variance + row.curvature
+    cross, predicted = mixture.project(jacobian)
+    predicted, noise = abs(predicted), row.variance + row.curvature
     variance = predicted + noise
     normalised = residual * residual / variance
 
     # Both densities are per sigma.
-    regular = (1 - row.outlier_share) * _GAUSSIAN_PEAK * maths.exp(-0.5 * normalised) + 1e-300
-    likelihood = regular + row.outlier_share * _CAUCHY_SCALE / (OUTLIER_WIDTH**2 + normalised)
+    regular = (1.0 - row.outlier_share) * _GAUSSIAN_PEAK * maths.exp(-0.5 * normalised) + 1e-300
+    likelihood = regular + row.outlier_share * _CAUCHY_SCALE / (
+        OUTLIER_WIDTH * OUTLIER_WIDTH + normalised
+    )
     inlier = regular / likelihood
     mixture.log_weight = mixture.log_weight + maths.log(likelihood / maths.sqrt(variance))
 
     gain = inlier / variance
-    if single and predicted < SHARP * noise:
-        shrink = gain * (1 - (1 - inlier) * normalised)
-        mixture.covariance = dger(-shrink, cross, cross, 1, 1, covariance.T).T[None]
-        mixture.mean = daxpy(cross, mixture.mean[0].copy(), len(cross), gain * residual)[None]
-    else:
-        spread = (noise + (1 - inlier) * (predicted + residual * residual)) / variance
-        _apply_joseph(mixture, jacobian, cross, gain, spread, residual)
+    mixture.move(cross, gain * residual, gain * ((1.0 - inlier) * normalised - 1.0))
+    if maths.any(predicted > SHARP * noise):
+        spread = (noise + (1.0 - inlier) * (predicted + gain * predicted * residual**2)) / variance
+        _restore_digits(mixture, jacobian, cross, gain, spread)
     return Innovation(row, residual, variance, inlier)
 
 
-def _apply_joseph(
-    mixture: Mixture, jacobian: Array, cross: Array, gain: Each, spread: Each, residual: Each
+def _restore_digits(
+    mixture: Mixture, jacobian: Array, cross: Array, gain: Each, left: Each
 ) -> None:
-    """The same posterior as (I - K H) P (I - K H)' + spread C K', for K = gain C."""
-    cross, jacobian = np.atleast_2d(cross, jacobian)
-    weights = cross * np.reshape(gain, (-1, 1))
-    half = mixture.covariance - weights[:, :, None] * cross[:, None, :]
-    rest = (half @ jacobian[:, :, None])[:, :, 0] - cross * np.reshape(spread, (-1, 1))
-    half -= rest[:, :, None] * weights[:, None, :]
-    mixture.covariance, mixture.mean = half, mixture.mean + weights * np.reshape(residual, (-1, 1))
+    """Joseph's correction: P H' must now be `left` times what it was, and rounding is taken out."""
+    error = mixture.project(jacobian)[0] - (cross.T * left).T
+    mixture.covariance -= (
+        np.atleast_2d(error)[:, :, None] * np.atleast_2d((cross.T * gain).T)[:, None]
+    )
 
 
 _GAUSSIAN_PEAK, _CAUCHY_SCALE = 1 / math.sqrt(math.tau), OUTLIER_WIDTH / math.pi

@@ -44,5 +44,5 @@ def allow_step(belief: Belief, row: Row, state: str, fastest_change: float) -> R
             held[:, X], held[:, Y] = elapsed * np.cos(mixture[YAW]), elapsed * np.sin(mixture[YAW])
         slip[:, [X, Y]] = held[:, [X, Y]]
         steps = surprise * np.stack([held, last, slip], axis=2)
-        mixture.covariance = mixture.covariance + steps @ steps.transpose(0, 2, 1)
+        mixture.covariance += steps @ steps.transpose(0, 2, 1)
     return row

@@ -33,8 +33,8 @@ def rail_rows(belief: Belief, line: CentreLine) -> Iterator[Row]:
             normal = -tangent[0] * tangent[2], -tangent[1] * tangent[2], 1.0
             offset = z - foot[2]
         row = Row(quantity, -offset, (0.2 * sigma) ** 2, {}, normal)
-        (xx, _), (_, yy) = entries(mixture.covariance[:, :2, :2])
-        row.curvature = ((xx + yy) / (2 * max(belief.settings.turn_radius, 1.0))) ** 2
+        spread = mixture.spread[0, 0] + mixture.spread[1, 1]
+        row.curvature = (spread / (2 * max(belief.settings.turn_radius, 1.0))) ** 2
         deviation = belief.drift(VEHICLE, f"{quantity}_deviation_m", sigma, metres=DEVIATION_LENGTH)
         add_term(belief, row, deviation, -1.0)
         yield row

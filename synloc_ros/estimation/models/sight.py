@@ -5,7 +5,7 @@ from collections.abc import Hashable
 
 from synloc_ros.core.site import Anchor
 from synloc_ros.estimation.belief import Belief
-from synloc_ros.estimation.each import Each, entries
+from synloc_ros.estimation.each import Each
 from synloc_ros.estimation.update import Row
 
 DETOUR = 3.0  # m, the typical excess path of a blocked link
@@ -21,11 +21,12 @@ class Sight:
 
     def __init__(self, belief: Belief, anchor: Anchor) -> None:
         mixture, self.anchor = belief.mixture, anchor
-        state, place = mixture.state, anchor.position
+        state, spread, place = mixture.state, mixture.spread, anchor.position
         self.offset = x, y, z = state[0] - place[0], state[1] - place[1], state[2] - place[2]
         self.distance = distance = mixture.maths.sqrt(x * x + y * y + z * z + 1e-6)
         self.unit = x, y, z = x / distance, y / distance, z / distance
-        (xx, xy, xz), (_, yy, yz), (_, _, zz) = entries(mixture.covariance[:, :3, :3])
+        xx, xy, xz = spread[0, 0], spread[0, 1], spread[0, 2]
+        yy, yz, zz = spread[1, 1], spread[1, 2], spread[2, 2]
         self.radial = (
             x * (x * xx + 2.0 * (y * xy + z * xz)) + y * (y * yy + 2.0 * z * yz) + z * z * zz
         )
