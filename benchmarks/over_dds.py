@@ -1,4 +1,7 @@
-"""Nodes as processes of their own, in real time. Linux only; run it on an idle machine."""
+"""Nodes as processes of their own, in real time. Linux only; run it on an idle machine.
+
+The listener uses the EventsExecutor of Jazzy and later, so that its own load stays small.
+"""
 
 import os
 import time
@@ -9,12 +12,13 @@ from typing import Any
 
 import numpy as np
 from commands import new_folder
+from rclpy.experimental import EventsExecutor
 from rclpy.serialization import serialize_message
 
 from support.rig import ODOMETRY, Rig
 from support.yard import Yard
 from synloc_ros.core.measurements import Epoch
-from synloc_ros.formats.ros.fields import time_of
+from synloc_ros.formats.ros.fields import stamp_in
 from synloc_ros.formats.ros.inputs import MEASUREMENTS, encode_epoch
 from synloc_ros.graphs import NodeSpec
 from synloc_ros.nodes.messages import build, message_class
@@ -33,16 +37,16 @@ def _arrivals(rig: Rig, topic: str, kind: str = ODOMETRY) -> dict[int, float]:
     """When each stamp was first heard."""
     heard: dict[int, float] = {}
 
-    def note(message: Any) -> None:
-        heard.setdefault(time_of(message), time.monotonic())
+    def note(data: bytes) -> None:
+        heard.setdefault(stamp_in(data), time.monotonic())
 
-    rig.probe.create_subscription(message_class(kind), topic, note, 1000)
+    rig.probe.create_subscription(message_class(kind), topic, note, 1000, raw=True)
     return heard
 
 
 def _graph(name: str, vehicle: str, seconds: int) -> list[str]:
     """Latency counts from when a signal was due to be sent, which the promptest truth reveals."""
-    with closing(Rig()) as rig:
+    with closing(Rig(EventsExecutor)) as rig:
         truth, fixes = (_arrivals(rig, f"/{vehicle}/odometry/{n}") for n in ("truth", "synloc"))
         rig.start_graph(new_folder().parent, name, duration=seconds, seed=FIRST_SEED)
         marks = []
@@ -82,14 +86,13 @@ def _fleet(count: int, shards: int, seconds: float = 10.0) -> list[str]:
         for name in names
         for _, fields in encode_epoch(Epoch(epoch.time, epoch.measurements, name), "")
     ]
-    with closing(Rig()) as rig:
+    with closing(Rig(EventsExecutor)) as rig:
         for shard in range(shards):
             values = {"height": 1.0, "shards": shards, "shard": shard, "sensor_timeout": 60.0}
             rig.start_node(new_folder().parent, NodeSpec("fleet", "", values, f"fleet{shard}"))
         rig.publish_site(yard.site)
         radio = rig.publisher(MEASUREMENTS.topic, MEASUREMENTS.type)
-        # Listening to all of them would load this process more than the nodes.
-        fixes = {name: _arrivals(rig, f"/{name}/odometry/synloc") for name in names[::10]}
+        fixes = {name: _arrivals(rig, f"/{name}/odometry/synloc") for name in names}
         rig.until(lambda: radio.get_subscription_count() == shards)
         rig.spin(1)
         sent: dict[str, dict[int, float]] = defaultdict(dict)
@@ -113,6 +116,6 @@ def _fleet(count: int, shards: int, seconds: float = 10.0) -> list[str]:
 
 
 def fleet() -> Table:
-    header = ["vehicles on nodes", "answered, of every tenth vehicle", "latency 50% / 99%, ms"]
+    header = ["vehicles on nodes", "answered after 4 s", "latency 50% / 99%, ms"]
     rows = [_fleet(1, 1), _fleet(40, 2), _fleet(100, 2)]
     return "Fleet nodes at 10 Hz, three links each", [*header, "cores", "bytes a message"], rows

@@ -20,7 +20,13 @@ _FLAGS = ("platform", "height", "method", "seed", "duration", "tick", "counter_b
 def chosen_settings(arguments: Namespace, *more: type[Settings]) -> dict[str, Any]:
     """The file's settings, under `--set`, under the named flags. Unknown keys are refused."""
     values = read_settings(arguments.config) if arguments.config else {}
-    for name in ("use_sim_time", *FrameSettings.names(), *StreamSettings.names(), "reliable"):
+    for name in (
+        "use_sim_time",
+        *FrameSettings.names(),
+        *StreamSettings.names(),
+        "reliable",
+        "longest_wait",
+    ):
         values.pop(name, None)  # one file serves the nodes and the command line
     for assignment in arguments.set:
         key, equals, text = assignment.partition("=")

@@ -79,19 +79,24 @@ def take_up_heading(belief: Belief, speed: float | None) -> None:
     mixture = belief.mixture.take(np.repeat(np.arange(count), HEADINGS))
     step = math.tau / HEADINGS
     mixture.log_weight = mixture.log_weight - math.log(HEADINGS)
-    mixture.add(YAW, np.tile(np.arange(HEADINGS) * step, count), (0.55 * step) ** 2)
-    turn_sigma = min(settings.turn_noise * math.sqrt(settings.manoeuvre_time), 0.5)
-    mixture.add(YAW_RATE, 0.0, turn_sigma**2)
-    mixture.add(YAW_ACCELERATION, 0.0, turn_sigma**2)
-    mixture.add(ACCELERATION, 0.0, 1.0)
-    mixture.add(DRIVEN, 0.0, 0.0)
-    mixture.add(TURNED, 0.0, 0.0)
-    mixture.add(WHEEL_SCALE, 0.0, settings.wheel_scale_sigma**2)
+    turn_variance = min(settings.turn_noise**2 * settings.manoeuvre_time, 0.25)
     if speed is None:
-        spread = mixture.covariance[:, 4, 4] + mixture.covariance[:, 5, 5]
-        mixture.add(SPEED, np.hypot(mixture["vx"], mixture["vy"]), 0.01 + spread)
+        spread = mixture.spread[4, 4] + mixture.spread[5, 5]
+        speed_prior = np.hypot(mixture["vx"], mixture["vy"]), 0.01 + spread
     else:
-        mixture.add(SPEED, speed, (0.1 + 0.05 * speed) ** 2)
+        speed_prior = speed, (0.1 + 0.05 * speed) ** 2
+    mixture.add(
+        {
+            YAW: (np.tile(np.arange(HEADINGS) * step, count), (0.55 * step) ** 2),
+            YAW_RATE: (0.0, turn_variance),
+            YAW_ACCELERATION: (0.0, turn_variance),
+            DRIVEN: (0.0, 0.0),
+            SPEED: speed_prior,
+            ACCELERATION: (0.0, 1.0),
+            TURNED: (0.0, 0.0),
+            WHEEL_SCALE: (0.0, settings.wheel_scale_sigma**2),
+        }
+    )
 
     for axis, phase in (("vx", 0.0), ("vy", math.pi / 2)):
         along, across = np.cos(mixture[YAW] - phase), -np.sin(mixture[YAW] - phase)

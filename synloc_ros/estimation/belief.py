@@ -97,14 +97,15 @@ class Belief:
         if (key := (owner, name)) not in self.drifts:
             new = Key(owner, name)
             self.drifts[new] = Drift(sigma, seconds, metres)
-            self.mixture.add(new, *self.prior_of(new))
+            self.mixture.add({new: self.prior_of(new)})
         return key
 
     def start_clock(self, owner: str, offset: int) -> None:
         """Give `owner` a clock about which nothing is known but a rough offset."""
         self.clock_origins[owner] = offset
-        for key in (Key(owner, OFFSET), Key(owner, SKEW)):
-            self.mixture.add(key, *self.prior_of(key))
+        self.mixture.add(
+            {key: self.prior_of(key) for key in (Key(owner, OFFSET), Key(owner, SKEW))}
+        )
 
     def prior_of(self, key: Any) -> tuple[float, float]:
         """The mean and variance with which a side state enters the mixture."""

@@ -41,8 +41,7 @@ def apply_link(
     before, after = belief.mixture.copy(), belief.mixture
     innovations = [update(after, row) for row in rows]
     if len(after.index) > len(before.index):
-        for state in list(after.index)[len(before.index) :]:
-            before.add(state, *belief.prior_of(state))
+        before.add({key: belief.prior_of(key) for key in after.index if key not in before.index})
     best = 0
     if before.count > 1:
         best = int(np.argmax(np.logaddexp(after.log_weight, before.log_weight - 30)))

@@ -1,6 +1,6 @@
 """A Gaussian mixture over named states, vectorised over its components."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -75,13 +75,14 @@ class Mixture:
     def best(self) -> int:
         return 0 if self.count == 1 else int(self.log_weight.argmax())
 
-    def add(self, state: Hashable, mean: Each, variance: Each) -> None:
-        """Append a state that is independent of the others."""
-        size = len(self.index)
-        self.index = {**self.index, state: size}
-        means, grown = np.empty((self.count, size + 1)), np.zeros((self.count, size + 1, size + 1))
-        means[:, :size], means[:, size] = self.mean, mean
-        grown[:, :size, :size], grown[:, size, size] = self.covariance, variance
+    def add(self, priors: Mapping[Any, tuple[Each, Each]]) -> None:
+        """Append independent states, each with its mean and variance."""
+        old, size = len(self.index), len(self.index) + len(priors)
+        self.index = self.index | dict(zip(priors, range(old, size), strict=True))
+        means, grown = np.empty((self.count, size)), np.zeros((self.count, size, size))
+        means[:, :old], grown[:, :old, :old] = self.mean, self.covariance
+        for column, (mean, variance) in enumerate(priors.values(), old):
+            means[:, column], grown[:, column, column] = mean, variance
         self.assign(means, grown)
 
     def remove(self, states: Iterable[Hashable]) -> None:

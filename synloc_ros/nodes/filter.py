@@ -27,12 +27,12 @@ from synloc_ros.formats.ros.inputs import (
     ODOMETRY,
     TWIST,
     Input,
-    stream_name,
 )
 from synloc_ros.formats.ros.outputs import Context
 from synloc_ros.methods import Filters, MethodSettings
-from synloc_ros.nodes.base import SILENT_AFTER, Feed, SiteFeed, configure, node_time, steady_timer
+from synloc_ros.nodes.base import SILENT_AFTER, SiteFeed, configure, node_time, steady_timer
 from synloc_ros.nodes.diagnostics import Diagnostics
+from synloc_ros.nodes.feed import Feed, arrival
 from synloc_ros.nodes.frames import Broadcaster, StaticFrames, pose_matrix, pose_numbers
 from synloc_ros.nodes.markers import MARKERS_TOPIC, MARKERS_TYPE, markers
 from synloc_ros.nodes.messages import build, message_class
@@ -41,7 +41,6 @@ from synloc_ros.nodes.outlets import Outlets
 from synloc_ros.nodes.parameters import NODE_OPTIONS
 from synloc_ros.nodes.settings import InputSettings
 from synloc_ros.streaming.follower import Follower, Output
-from synloc_ros.streaming.guard import Arrival
 from synloc_ros.streaming.settings import FrameSettings, StreamSettings
 
 GROUPS = (
@@ -112,9 +111,8 @@ class FilterNode(LifecycleNode):
     def _subscribe(self) -> None:
         if self._active and self._follower and not self._feeds:
             sensors = () if self._follower.settings.radio_only else (ODOMETRY, TWIST, IMU, GNSS)
-            reliable = self._inputs.reliable
             self._feeds = [
-                Feed(self, route, reliable, self._counts, partial(self._on_epoch, route))
+                Feed(self, route, self._inputs, self._counts, partial(self._on_epoch, route))
                 for route in (*sensors, MEASUREMENTS)
             ]
 
@@ -138,18 +136,17 @@ class FilterNode(LifecycleNode):
 
     def _on_epoch(self, route: Input, epoch: Epoch, message: Any) -> None:
         assert self._follower is not None
-        self._named = self._named or epoch.vehicle
-        if epoch.vehicle not in ("", self._named):
+        if epoch.measurements and not self._named:
+            self._named = epoch.vehicle
+        if self._named and epoch.vehicle not in ("", self._named):
             self._counts.reject(route.topic, "a second vehicle; use the fleet node")
             return
         if self._mounting.note(route, message):
             self._follower.remount(self._filter_settings())
         self._note_missing_noise(route, epoch)
         epoch = self._mounting.in_base(route, Epoch(epoch.time, epoch.measurements, self._vehicle))
-        stream = stream_name(route, message)
         self._filters.choose_reference(epoch)
-        arrival = Arrival(stream, route is MEASUREMENTS, epoch, time.monotonic(), node_time(self))
-        self._publish(self._follower.offer(arrival))
+        self._publish(self._follower.offer(arrival(self, route, message, epoch)))
 
     def _note_missing_noise(self, route: Input, epoch: Epoch) -> None:
         first = epoch.measurements[0] if epoch.measurements else None

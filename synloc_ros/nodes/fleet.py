@@ -14,17 +14,17 @@ from synloc_ros.core.measurements import Epoch
 from synloc_ros.core.site import Site
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.formats.ros import outputs
-from synloc_ros.formats.ros.fields import namespace_of
-from synloc_ros.formats.ros.inputs import GNSS, IMU, MEASUREMENTS, ODOMETRY, Input, stream_name
+from synloc_ros.formats.ros.fields import namespace_of, sender_in
+from synloc_ros.formats.ros.inputs import GNSS, IMU, MEASUREMENTS, ODOMETRY, Input
 from synloc_ros.methods import Filters, MethodSettings
-from synloc_ros.nodes.base import Feed, SiteFeed, configure, node_time, steady_timer
+from synloc_ros.nodes.base import SiteFeed, configure, node_time, steady_timer
 from synloc_ros.nodes.diagnostics import Diagnostics
+from synloc_ros.nodes.feed import Feed, arrival
 from synloc_ros.nodes.messages import build, message_class
 from synloc_ros.nodes.outlets import Outlets
 from synloc_ros.nodes.parameters import NODE_OPTIONS
 from synloc_ros.nodes.settings import FleetSettings, InputSettings
 from synloc_ros.streaming.follower import Follower, Output
-from synloc_ros.streaming.guard import Arrival
 from synloc_ros.streaming.settings import StreamSettings
 
 GROUPS = (
@@ -74,16 +74,11 @@ class FleetNode(Node):
         self._filters = Filters(site, self._values)
         if self._feed is None:
             self._feed = Feed(
-                self,
-                MEASUREMENTS,
-                self._inputs.reliable,
-                self._counts,
-                self._on_radio,
-                self._is_ours,
+                self, MEASUREMENTS, self._inputs, self._counts, self._on_radio, self._is_ours
             )
 
-    def _is_ours(self, message: Any) -> bool:
-        return zlib.crc32(message.vehicle.encode()) % self._fleet.shards == self._fleet.shard
+    def _is_ours(self, data: bytes) -> bool:
+        return zlib.crc32(sender_in(data)) % self._fleet.shards == self._fleet.shard
 
     def _on_radio(self, epoch: Epoch, message: Any) -> None:
         name = epoch.vehicle or "vehicle"
@@ -104,7 +99,7 @@ class FleetNode(Node):
             Feed(
                 self,
                 route,
-                self._inputs.reliable,
+                self._inputs,
                 self._counts,
                 partial(self._on_epoch, name, route),
                 prefix=prefix,
@@ -123,10 +118,7 @@ class FleetNode(Node):
     def _on_epoch(self, name: str, route: Input, epoch: Epoch, message: Any) -> None:
         member = self._members[name]
         member.heard, epoch = time.monotonic(), Epoch(epoch.time, epoch.measurements, name)
-        arrival = Arrival(
-            stream_name(route, message), route is MEASUREMENTS, epoch, member.heard, node_time(self)
-        )
-        self._publish(member, member.follower.offer(arrival))
+        self._publish(member, member.follower.offer(arrival(self, route, message, epoch)))
 
     def _poll(self) -> None:
         now, clock = time.monotonic(), node_time(self)

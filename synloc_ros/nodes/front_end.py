@@ -10,8 +10,9 @@ from synloc_ros.core.site import Site
 from synloc_ros.formats.ros.fields import header, namespace_of
 from synloc_ros.formats.ros.inputs import MEASUREMENTS, route_for
 from synloc_ros.methods import FRONT_ENDS, MethodSettings
-from synloc_ros.nodes.base import Feed, SiteFeed, configure
+from synloc_ros.nodes.base import SiteFeed, configure
 from synloc_ros.nodes.diagnostics import Diagnostics
+from synloc_ros.nodes.feed import Feed
 from synloc_ros.nodes.messages import Publishers
 from synloc_ros.nodes.parameters import NODE_OPTIONS
 from synloc_ros.nodes.settings import FrontEndSettings, InputSettings
@@ -48,7 +49,7 @@ class FrontEndNode(Node):
         self._front_ends.prepare()
         if self._feed is None:
             route = route_for(FRONT_ENDS[self._kind].signal)
-            self._feed = Feed(self, route, self._inputs.reliable, self._counts, self._on_epoch)
+            self._feed = Feed(self, route, self._inputs, self._counts, self._on_epoch)
 
     def _on_epoch(self, epoch: Epoch, message: Any) -> None:
         if self._anchors:

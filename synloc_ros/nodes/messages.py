@@ -37,9 +37,9 @@ def fill(message: Any, fields: Fields) -> Any:
     return message
 
 
-def queue_depth(route: Input, reliable: bool) -> int:
+def queue_depth(route: Input) -> int:
     """Past this many waiting messages, DDS drops the oldest."""
-    return 10 if route is IQ else 1000 if reliable else 100
+    return 10 if route is IQ else 1000
 
 
 class Publishers:
@@ -57,7 +57,7 @@ class Publishers:
     def open_inputs(self, prefix: str = "") -> None:
         """Ahead of time, so that subscribers are matched before the first message."""
         for route in WRITTEN:
-            self.open(prefix * (not route.ours) + route.topic, route.type, queue_depth(route, True))
+            self.open(prefix * (not route.ours) + route.topic, route.type, queue_depth(route))
 
     def publish(self, topic: str, kind: str, fields: Fields, qos: Any = 1000) -> None:
         self.open(topic, kind, qos).publish(build(kind, fields))

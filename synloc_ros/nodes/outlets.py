@@ -1,21 +1,35 @@
 """Publishers of one vehicle's estimates."""
 
+from functools import cache
 from typing import Any
+
+from rclpy.publisher import PublisherEventCallbacks
 
 from synloc_ros.formats.ros import outputs
 from synloc_ros.formats.ros.outputs import Context
-from synloc_ros.nodes.messages import build, message_class
+from synloc_ros.nodes.messages import build, fill, message_class
 from synloc_ros.streaming.follower import Output
 
 DEPTH = 200
+
+
+@cache
+def _scratch(kind: str) -> Any:
+    """One message to fill again and again: making a nested one costs more than filling it."""
+    return message_class(kind)()
 
 
 class Outlets:
     """Builds only the messages that someone subscribes to."""
 
     def __init__(self, node: Any, prefix: str = "", products: Any = outputs.PRODUCTS) -> None:
+        # The executor polls every QoS event on every spin, which a fleet's would make slow.
+        events = PublisherEventCallbacks(use_default_callbacks=not prefix)
+
         def publisher(topic: str, kind: str) -> Any:
-            return node.create_publisher(message_class(kind), prefix + topic, DEPTH)
+            return node.create_publisher(
+                message_class(kind), prefix + topic, DEPTH, event_callbacks=events
+            )
 
         self._node = node
         self._products = [(item, publisher(item.topic, item.type)) for item in products]
@@ -26,7 +40,7 @@ class Outlets:
             if publisher.get_subscription_count() and (
                 fields := product.encode(output.estimate, context)
             ):
-                publisher.publish(build(product.type, fields))
+                publisher.publish(fill(_scratch(product.type), fields))
         if self._status.get_subscription_count():
             self._status.publish(build(outputs.STATUS_TYPE, outputs.status(*output, context)))
 

@@ -18,6 +18,9 @@ class InputSettings(Settings):
     site: str = setting("", "Folder with anchors.csv. Empty: wait for /synloc/site.")
     datum: Vector | None = setting(None, "The map's origin: latitude, longitude, altitude.")
     reliable: bool = setting(False, "Subscribe reliably, for loss-free replay, not best-effort.")
+    longest_wait: float = setting(
+        0.5, "Messages that wait longer for the node are shed, s; never if `reliable`.", 0.01, 1e3
+    )
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ import numpy as np
 from synloc_ros.core.geometry import Array, wrap
 from synloc_ros.core.measurements import Angle, Channel, Measurement
 from synloc_ros.radio.aperture import Aperture, aperture_of
-from synloc_ros.radio.band import band_of
+from synloc_ros.radio.band import Band, band_of
 from synloc_ros.radio.channel_checks import normalised
+from synloc_ros.radio.leading_edge import Profile
 from synloc_ros.radio.paths import Resolved, resolve
 from synloc_ros.radio.phasors import power
 
@@ -28,22 +29,35 @@ class AngleEstimator:
     def measure(self, time: int, channel: Channel) -> list[Measurement]:
         response, _ = normalised(channel)
         aperture = aperture_of(channel)
-        resolved = resolve(response, band_of(channel.frequencies), aperture)
-        k, covariance = _first_path(resolved, aperture)
+        k, covariance = _direct_path(response, band_of(channel.frequencies), aperture)
         (azimuth, elevation), sigmas = _with_alias(k, covariance, aperture)
         if aperture.rank == 1:
             return [Angle(channel.anchor, wrap(azimuth), azimuth_sigma=sigmas[0])]
         return [Angle(channel.anchor, wrap(azimuth), min(max(elevation, -1.57), 1.57), *sigmas)]
 
 
-def _first_path(resolved: Resolved, aperture: Aperture) -> tuple[Array, Array]:
+def _direct_path(response: Array, band: Band, aperture: Aperture) -> tuple[Array, Array]:
+    """The first path, unless it is weak enough to be a wrapped echo. Even then it stands if it is
+    the more oblique, since the elements' pattern then explains its weakness."""
+    profile = Profile(response, band)
+    resolved = resolve(response, band, aperture, profile.edge(), profile.floor)
+    first = _first_path(resolved, aperture, FIRST_PATH_DEPTH)
+    if profile.wrapped <= FIRST_PATH_DEPTH:
+        return first
+    if (edge := profile.edge(profile.wrapped)) != profile.edge():
+        resolved = resolve(response, band, aperture, edge, profile.floor)
+    strong = _first_path(resolved, aperture, profile.wrapped)
+    return first if np.linalg.norm(first[0]) > np.linalg.norm(strong[0]) else strong
+
+
+def _first_path(resolved: Resolved, aperture: Aperture, depth: float) -> tuple[Array, Array]:
     delays, ks, powers = (
         resolved.parameters[:, 0],
         resolved.parameters[:, 1:],
         power(resolved.amplitudes),
     )
     count = len(delays)
-    earliest = delays[powers >= FIRST_PATH_DEPTH * powers.max()].min()
+    earliest = delays[powers >= depth * powers.max()].min()
     first = int(np.argmax(powers * (delays < earliest + SAME_DELAY)))
 
     information = resolved.information / (NOISE_FACTOR * resolved.noise)

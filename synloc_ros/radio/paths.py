@@ -10,12 +10,10 @@ import numpy as np
 
 from synloc_ros.core.geometry import Array
 from synloc_ros.radio.aperture import Aperture
-from synloc_ros.radio.band import OVERSAMPLING, Band
+from synloc_ros.radio.band import Band
 from synloc_ros.radio.phasors import power
 
 MOST_PATHS = 5
-LEAD = 10.0  # delay cells before the strongest tap in which a first path is sought
-EDGE_DEPTH = 10 ** (-18 / 10)
 WINDOW = np.arange(-1.5, 3.1, 0.25)  # delay cells around the leading edge
 WEAKEST_ADDED = 10 ** (-30 / 10)
 DETECTION = 12.0
@@ -34,8 +32,8 @@ class Resolved(NamedTuple):
     noise: float
 
 
-def resolve(response: Array, band: Band, aperture: Aperture) -> Resolved:
-    edge, floor = _leading_edge(response, band)
+def resolve(response: Array, band: Band, aperture: Aperture, edge: float, floor: float) -> Resolved:
+    """The paths near the delay `edge`, over a noise power `floor` per sample."""
     fit = _Fit(response * np.exp(2j * np.pi * band.cycles * edge), band, aperture)
     parameters, residual = np.empty((0, 1 + aperture.rank)), fit.samples
     for _ in range(MOST_PATHS):
@@ -47,23 +45,6 @@ def resolve(response: Array, band: Band, aperture: Aperture) -> Resolved:
     parameters = fit.refined(parameters, FINAL_STEPS)
     noise = max(fit.local_power(fit.residual()), floor)
     return Resolved(parameters, fit.best.amplitudes, fit.best.information, noise)
-
-
-def _leading_edge(response: Array, band: Band) -> tuple[float, float]:
-    """The delay of the first clear peak, and the noise power per sample."""
-    profile = power(band.profile(response * band.taper)).mean(axis=0)
-    quiet = float(np.partition(profile, len(profile) // 4)[len(profile) // 4])
-    peak = int(profile.argmax())
-    lead = min(round(LEAD * OVERSAMPLING), len(profile) // 3)
-    before = profile.take(np.arange(peak - lead - 1, peak + 2), mode="wrap")
-    threshold = min(
-        max(EDGE_DEPTH * profile[peak], (2 + 12 / len(response)) * quiet), profile[peak]
-    )
-    peaks = (
-        (before[1:-1] >= threshold) & (before[1:-1] >= before[2:]) & (before[1:-1] >= before[:-2])
-    )
-    first = peak - lead + int(peaks.argmax())
-    return first / OVERSAMPLING, quiet * response.shape[1] / float(np.mean(band.taper**2)) + 1e-9
 
 
 class _Trial(NamedTuple):

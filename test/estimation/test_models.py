@@ -3,16 +3,17 @@
 import numpy as np
 import pytest
 
-from support.yard import T0, Yard
+from support.yard import SECOND, T0, Yard
 from synloc_ros.baselines.plain import kalman_update
 from synloc_ros.core.geodesy import Datum
 from synloc_ros.core.measurements import Angle, Doppler, Downlink, Fix, Imu, Range, Uplink
 from synloc_ros.core.site import Anchor, CentreLine
-from synloc_ros.estimation import acquisition
+from synloc_ros.estimation import acquisition, tracker
 from synloc_ros.estimation.belief import Belief
-from synloc_ros.estimation.mixture import Mixture
+from synloc_ros.estimation.mixture import Mixture, concatenate
 from synloc_ros.estimation.models import angles, gnss, inertial, one_way, rails, ranging, two_way
 from synloc_ros.estimation.motion import Kinematic
+from synloc_ros.estimation.prediction import predict
 from synloc_ros.estimation.reduction import merged
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.estimation.update import Row, update
@@ -44,15 +45,13 @@ def belief_with(wheeled):
 
 
 def numeric_jacobian(function, belief):
-    belief.mixture.mean = start = np.random.default_rng(0).uniform(
-        0.1, 1, belief.mixture.mean.shape
-    )
+    belief.mixture.mean[:] = np.random.default_rng(0).uniform(0.1, 1, belief.mixture.mean.shape)
     columns = []
-    for step in 1e-5 * np.eye(start.shape[1]):
+    for step in 1e-5 * np.eye(len(belief.mixture.index)):
         ends = []
         for sign in (1, -1):
             moved = belief.copy()
-            moved.mixture.mean = start + sign * step
+            moved.mixture.mean += sign * step
             ends.append(np.ravel(function(moved)))
         columns.append((ends[0] - ends[1]) / 2e-5)
     return np.column_stack(columns)
@@ -66,7 +65,7 @@ def test_measurement_jacobians(name, wheeled):
     for _ in range(2):  # side states appear on first and second use
         list(MODELS[name](belief))
     numeric = -numeric_jacobian(lambda b: [row.residual for row in MODELS[name](b)], belief)
-    analytic = [row.jacobian(belief.mixture)[0] for row in MODELS[name](belief)]
+    analytic = [row.jacobian(belief.mixture) for row in MODELS[name](belief)]
     assert np.array(analytic) == pytest.approx(numeric, abs=1e-4)
 
 
@@ -74,10 +73,42 @@ def test_measurement_jacobians(name, wheeled):
 def test_motion_jacobians(wheeled):
     belief = belief_with(wheeled)
     core = len(belief.motion.states)
-    numeric = numeric_jacobian(lambda b: b.motion.transition(b.mixture, 0.2, {}).mean, belief)
+
+    def predicted(moved):
+        predict(moved, T0 + SECOND // 5)
+        return moved.mixture.mean[0, :core]
+
+    numeric = numeric_jacobian(predicted, belief)
     step = belief.motion.transition(belief.mixture, 0.2, {})
     assert step.jacobian[0] == pytest.approx(numeric[:, :core], abs=1e-7)
     assert np.linalg.eigvalsh(step.noise[0])[0] > -1e-12
+
+
+@pytest.mark.parametrize("wheeled", [False, True])
+def test_floats_and_arrays_give_the_same_step(wheeled, monkeypatch):
+    """Twin components go through numpy, and a single one through floats and BLAS."""
+    yard = Yard()
+    sources = [yard.ranges, yard.angles, yard.exchanges, *[yard.wheels, yard.imu] * wheeled]
+    *history, last = yard.epochs(3, *sources)
+    yard.locate(history)
+    monkeypatch.setattr(tracker, "merged", lambda mixture: mixture)
+    single = yard.pipeline.filters["vehicle"].belief
+    single.mixture = single.mixture.collapsed()
+    twins = single.copy()
+    twins.mixture = concatenate([single.mixture, single.mixture])
+    (ours, _), (theirs, _) = (tracker.step(belief, yard.site, last) for belief in (single, twins))
+    assert (single.mixture.count, twins.mixture.count) == (1, 2)
+    assert [o.residual for o in ours] == pytest.approx([o.residual for o in theirs], abs=1e-7)
+    assert single.mixture.mean[0] == pytest.approx(twins.mixture.mean[1], abs=1e-7)
+    assert single.mixture.covariance[0] == pytest.approx(twins.mixture.covariance[1], abs=1e-9)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_sharp_row_on_a_vague_state_keeps_its_digits(count):
+    covariance = np.tile(np.diag([1e12, 1.0]), (count, 1, 1))
+    mixture = Mixture({"x": 0, "y": 1}, np.zeros((count, 2)), covariance, np.zeros(count), {})
+    update(mixture, Row("", 0.0, 1e-6, {"x": 0.7}, outlier_share=0.0))
+    assert mixture.covariance[0, 0, 0] == pytest.approx(1e-6 / 0.49, rel=1e-6)
 
 
 def random_mixture(count):
@@ -97,7 +128,7 @@ def test_without_outliers_the_update_is_kalmans():
         np.array([[2.0, 0, 0, -1]]),
         np.array([[0.3]]),
     )
-    update(mixture, Row("", np.array([0.7]), 0.3, {"x": 2.0, "w": -1.0}, outlier_share=0.0))
+    update(mixture, Row("", 0.7, 0.3, {"x": 2.0, "w": -1.0}, outlier_share=0.0))
     assert mixture.mean[0] == pytest.approx(expected[0])
     assert mixture.covariance[0] == pytest.approx(expected[1])
 
@@ -105,6 +136,6 @@ def test_without_outliers_the_update_is_kalmans():
 def test_merging_keeps_the_moments():
     mixture = random_mixture(30)
     before, reduced = mixture.collapsed(), merged(mixture)
-    assert len(reduced) < 30
+    assert reduced.count < 30
     assert reduced.collapsed().mean == pytest.approx(before.mean)
     assert reduced.collapsed().covariance == pytest.approx(before.covariance)

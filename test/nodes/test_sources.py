@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 
-from support.rig import ODOMETRY, program
+from support.rig import ODOMETRY, build, program, serialize_message
 from support.yard import T0, Yard, rows
 from synloc_ros.formats.ros import inputs
-from synloc_ros.formats.ros.fields import header
+from synloc_ros.formats.ros.fields import header, sender_in
 
 
 def plug_in(link):
@@ -99,3 +99,19 @@ def test_a_recorded_graph_can_be_located_and_replayed(rig, synloc, tmp_path):
     assert synloc("locate", bag, "--height", 1.5, "--no-report", "--out", tmp_path / "out")[0] == 0
     assert len(rows(tmp_path / "out/track.csv")) >= 50
     assert run("replay", f"log:={bag}", "height:=1.5", "rate:=3") == pytest.approx(live, abs=0.03)
+
+
+@pytest.mark.parametrize("frame", ["", "a", "ab", "abc", "antenna"])
+def test_the_sender_is_read_from_a_message_as_the_middleware_serialises_it(frame):
+    message = build(inputs.MEASUREMENTS.type, {"header": {"frame_id": frame}, "vehicle": "bús"})
+    assert sender_in(serialize_message(message)).decode() == "bús"
+
+
+def test_a_malformed_message_is_counted_and_the_node_carries_on(rig):
+    yard = Yard()
+    rig.filter(yard.site)
+    good = serialize_message(build(inputs.MEASUREMENTS.type, {"vehicle": "bus"}))
+    for data in (good[:-12], good.replace(b"bus", b"\xff\xfe\xfd"), good[:8]):
+        rig.publishers[inputs.MEASUREMENTS.topic].publish(data)
+    rig.says("malformed message")
+    assert yard.error(*rig.played(yard.epochs(3))[-1]) < 0.4

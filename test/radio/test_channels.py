@@ -48,6 +48,12 @@ def test_the_first_path_is_found_under_a_stronger_echo(name):
     assert (angle.azimuth, angle.elevation) == pytest.approx((azimuth, -0.4), abs=0.015)
 
 
+def test_a_late_echo_that_wraps_round_the_delay_axis_is_not_the_first_path():
+    late = [(0.2, -0.4, 0.1, 300e-9), (0.2, 0.2, -0.2, 640e-9 - 30e-9)]  # the period is 640 ns
+    (angle,) = AngleEstimator().measure(0, channel_of([(1, 1.1, -0.3, 0.0), *late]))
+    assert angle.azimuth == pytest.approx(1.1, abs=0.02)
+
+
 def test_a_line_gives_azimuth_only_and_subcarriers_may_have_gaps():
     frequencies = np.random.default_rng(0).permutation(np.delete(FREQUENCIES, [5, 31, 32, 33]))
     channel = channel_of([(1, -0.7, 0, 1e-7)], planar_array(1, 6, WAVELENGTH / 2), frequencies)

@@ -16,6 +16,7 @@ pytest.importorskip("synloc_ros.msg", reason="needs the built messages: run `mak
 from ament_index_python import get_package_prefix  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.parameter import Parameter  # noqa: E402
+from rclpy.serialization import serialize_message  # noqa: E402, F401
 
 from synloc_ros.formats.ros.fields import from_xyz, time_of  # noqa: E402
 from synloc_ros.formats.ros.inputs import WRITTEN, encode_epoch  # noqa: E402
@@ -29,10 +30,10 @@ ODOMETRY = "nav_msgs/msg/Odometry"
 
 
 class Rig:
-    def __init__(self):
+    def __init__(self, executor=SingleThreadedExecutor):
         self.context = rclpy.Context()
         rclpy.init(args=[], context=self.context)
-        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor = executor(context=self.context)
         self.probe = rclpy.create_node("probe", context=self.context)
         self.executor.add_node(self.probe)
         self.nodes, self.processes, self.publishers = [self.probe], [], {}

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from synloc_ros.core.estimate import Truth
-from synloc_ros.core.measurements import Angle, Epoch, Exchange, Imu, Range, Wheels
+from synloc_ros.core.measurements import Angle, Channel, Epoch, Exchange, Imu, Range, Wheels
 from synloc_ros.core.site import Anchor, Site
 from synloc_ros.formats.log_folder import LogWriter
 from synloc_ros.pipeline import Pipeline
@@ -60,6 +60,17 @@ class Yard:
             Angle(name, math.atan2(y, x) + self.noise(0.005), azimuth_sigma=0.005)
             for name, (x, y, _) in sights.items()
         ]
+
+    def channels(self, t):
+        """One path on a 4 by 4 half-wavelength panel that faces +x, at 30 dB."""
+        elements = 0.04 * np.array([(0, y, z) for y in range(4) for z in range(4)])
+        frequencies, made = 1e6 * np.arange(-8, 8), []
+        for name, anchor in self.site.anchors.items():
+            sight = self.sight(t, anchor)
+            path = np.exp(2j * math.pi * elements @ sight / math.hypot(*sight) / 0.08)
+            noise = 0.022 * self.rng.standard_normal((16, 32)).view(complex)
+            made.append(Channel(name, path[:, None] + noise, frequencies, C / 0.08, elements))
+        return made
 
     def wheels(self, t):
         rate = self.speed / self.radius

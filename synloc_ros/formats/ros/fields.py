@@ -29,6 +29,16 @@ def stamp_in(data: bytes) -> int:
     return seconds * SECOND + nanoseconds * NANOSECOND
 
 
+def sender_in(data: bytes) -> bytes:
+    """The `vehicle` that follows the header of our messages, in CDR."""
+    try:
+        length = struct.Struct("<I" if data[1] & 1 else ">I")
+        start = (16 + length.unpack_from(data, 12)[0] + 3) // 4 * 4  # past frame_id, aligned
+        return data[start + 4 : start + 3 + length.unpack_from(data, start)[0]]
+    except (IndexError, struct.error):
+        raise BadMeasurementError("malformed message") from None
+
+
 def stamp(time: int) -> Fields:
     seconds, rest = divmod(time, SECOND)
     return {"sec": seconds, "nanosec": rest // NANOSECOND}
@@ -55,7 +65,8 @@ def from_exact(field: Any) -> int:
 
 
 def xyz(values: Iterable[float]) -> Fields:
-    return dict(zip("xyz", map(float, values), strict=True))
+    x, y, z = values
+    return {"x": float(x), "y": float(y), "z": float(z)}
 
 
 def from_xyz(field: Any) -> Vector:

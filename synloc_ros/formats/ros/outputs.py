@@ -59,14 +59,19 @@ def _with_height(covariance: Array) -> Array:
 
 
 def _six(linear: Array, yaw_variance: float) -> Array:
-    covariance = np.diag([0, 0, 0, TILT_VARIANCE, TILT_VARIANCE, max(yaw_variance, 1e-12)])
-    covariance[:3, :3] = _with_height((linear + linear.T) / 2)
+    covariance = np.zeros((6, 6))
+    covariance[:3, :3] = _with_height(0.5 * (linear + linear.T))
+    covariance[3, 3] = covariance[4, 4] = TILT_VARIANCE
+    covariance[5, 5] = max(yaw_variance, 1e-12)
     return covariance.ravel()
 
 
 def _pose(estimate: Estimate) -> Fields:
     yaw_variance = UNKNOWN_YAW_VARIANCE if estimate.yaw is None else estimate.yaw_variance
-    pose = {"position": xyz(estimate.position), "orientation": heading(estimate.yaw or 0.0)}
+    pose = {
+        "position": xyz(estimate.position.tolist()),
+        "orientation": heading(estimate.yaw or 0.0),
+    }
     return {"pose": pose, "covariance": _six(estimate.position_covariance, yaw_variance)}
 
 
@@ -80,7 +85,7 @@ def _twist(estimate: Estimate) -> Fields:
         UNKNOWN_RATE_VARIANCE if estimate.yaw_rate is None else estimate.yaw_rate_variance
     )
     linear, angular = estimate.velocity @ to_map, (0, 0, estimate.yaw_rate or 0)
-    twist = {"linear": xyz(linear), "angular": xyz(angular)}
+    twist = {"linear": xyz(linear.tolist()), "angular": xyz(angular)}
     return {"twist": twist, "covariance": _six(covariance, rate_variance)}
 
 

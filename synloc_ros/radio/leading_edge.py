@@ -1,0 +1,42 @@
+"""Where a channel's power-delay profile begins."""
+
+import numpy as np
+
+from synloc_ros.core.geometry import Array
+from synloc_ros.radio.band import OVERSAMPLING, Band
+from synloc_ros.radio.phasors import power
+
+LEAD = 10.0  # delay cells before the strongest tap in which a first path is sought
+EDGE_DEPTH = 10 ** (-18 / 10)
+LATE = 0.2  # of the delay period after the strongest tap
+WRAP_MARGIN, STRONGEST_WRAPPED = 10.0, 0.3
+
+
+class Profile:
+    """`floor` is the noise power per sample.
+
+    Delay is periodic in the subcarrier spacing, so an echo that is nearly a period late seems to
+    come first. Judging by what else rings that late, a peak under `wrapped` times the strongest
+    may be such an echo.
+    """
+
+    def __init__(self, response: Array, band: Band) -> None:
+        profile = power(band.profile(response * band.taper)).mean(axis=0)
+        quiet = float(np.partition(profile, len(profile) // 4)[len(profile) // 4])
+        peak, lead = int(profile.argmax()), min(round(LEAD * OVERSAMPLING), len(profile) // 3)
+        self._start, self._strongest = peak - lead, float(profile[peak])
+        self._before = profile.take(np.arange(peak - lead - 1, peak + 2), mode="wrap")
+        self._detectable = (2 + 12 / len(response)) * quiet
+        self.floor = quiet * response.shape[1] / float(np.mean(band.taper**2)) + 1e-9
+
+        late = peak + np.arange(round(LATE * len(profile)), len(profile) - lead)
+        ringing = float(profile.take(late, mode="wrap").max(initial=0.0)) - 2 * quiet
+        self.wrapped = min(WRAP_MARGIN * ringing / self._strongest, STRONGEST_WRAPPED)
+
+    def edge(self, depth: float = 0.0) -> float:
+        """The delay of the first clear peak of at least `depth` times the strongest."""
+        least = max(max(depth, EDGE_DEPTH) * self._strongest, self._detectable)
+        middle = self._before[1:-1]
+        peaks = (middle >= self._before[2:]) & (middle >= self._before[:-2])
+        peaks &= middle >= min(least, self._strongest)
+        return (self._start + int(peaks.argmax())) / OVERSAMPLING
