@@ -4,7 +4,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from synloc_ros.baselines.car_links import DEFAULT_HEIGHT, Link, clear_links
-from synloc_ros.baselines.plain import Baseline, clock_estimate, constant_velocity, kalman_update
+from synloc_ros.baselines.plain import (
+    Baseline,
+    clock_estimate,
+    constant_velocity,
+    kalman_update,
+    within_gate,
+)
 from synloc_ros.core.estimate import Estimate, Outcome
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Epoch
@@ -18,7 +24,7 @@ GATE = 6.0
 
 class CarEkf(Baseline):
     """Its states are x, y, vx, vy, clock offset and skew. As in its source it tracks on the uplink
-    message alone; the first exchange starts it. The gate is ours, against misjudged links."""
+    message alone; the first exchange starts it."""
 
     def __init__(self, site: Site, settings: FilterSettings, vehicle: str) -> None:
         super().__init__(site, settings, vehicle)
@@ -59,14 +65,17 @@ class CarEkf(Baseline):
         return step @ mean, step @ covariance @ step.T + noise
 
     def _updated(self, mean: Array, covariance: Array, link: Link) -> tuple[Array, Array]:
-        residuals, slopes, variances = link.geometry(mean[None, :2], self._height)
-        residual, jacobian = residuals[0], np.pad(slopes[0], ((0, 0), (0, 4)))
+        rows = np.array(link.rows(mean[0], mean[1], self._height))
+        residual, jacobian, variances = (
+            rows[:, 0],
+            np.pad(rows[:, 1:3], ((0, 0), (0, 4))),
+            rows[:, 3],
+        )
         # Put the clock back into the link's distance, which leaves the reply's one-way delay.
         reply = np.array([1, 2 * link.span])
         residual[0] += reply @ (mean[4:] - (link.offset, link.skew))
         jacobian[0, 4:] = -reply
-        spread = np.diag(jacobian @ covariance @ jacobian.T) + variances
-        fits = residual**2 < GATE**2 * spread
+        fits = within_gate(GATE, residual, jacobian, covariance, variances)
         self._misses = 0 if fits.all() else self._misses + 1
         return kalman_update(
             mean, covariance, residual[fits], jacobian[fits], np.diag(variances[fits])

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from synloc_ros.core.estimate import Outcome
-from synloc_ros.core.geometry import Array, direction, wrap
+from synloc_ros.core.geometry import Array, direction
 from synloc_ros.core.measurements import Angle, Epoch, Exchange, LinkVerdict
 from synloc_ros.core.site import Anchor, Site
 from synloc_ros.core.time import LIGHT_SPEED, to_metres, to_seconds
@@ -28,21 +29,25 @@ class Link:
     distance: float
     sigma: float
 
-    def geometry(self, xy: Array, height: float) -> tuple[Array, Array, Array]:
-        """Residuals [K, rows], their Jacobians [K, rows, 2] and variances: distance, then azimuth.
+    def rows(self, x: Any, y: Any, height: float) -> list[tuple[Any, Any, Any, float]]:
+        """At one or many places: the residual, its slopes by x and y, and the variance of the
+        distance, then of any azimuth.
 
         The paper's distance is 2-D although its arrays are 10 m up. This one is 3-D.
         """
-        sight = np.column_stack([xy, np.full(len(xy), height)]) - self.anchor.xyz
-        distance = np.linalg.norm(sight, axis=1) + 1e-9
-        rows = [(self.distance - distance, sight[:, :2] / distance[:, None], self.sigma**2)]
+        east, north, up = self.anchor.position
+        east, north, up = x - east, y - north, height - up
+        distance = np.sqrt(east * east + north * north + (up * up + 1e-18))
+        rows = [(self.distance - distance, east / distance, north / distance, self.sigma**2)]
         if self.angle:
-            x, y, _ = (sight @ self.anchor.to_map).T
-            slope = np.column_stack([-y, x]) @ self.anchor.to_map[:2, :2].T
-            residual = wrap(self.angle.azimuth - np.arctan2(y, x))
-            rows.append((residual, slope / (x * x + y * y + 1e-9)[:, None], AZIMUTH_SIGMA**2))
-        residuals, slopes, variances = zip(*rows, strict=True)
-        return np.stack(residuals, axis=1), np.stack(slopes, axis=1), np.array(variances)
+            (a, b, c), (d, e, f), _ = self.anchor.rotations[1]
+            ahead, left = a * east + b * north + c * up, d * east + e * north + f * up
+            cos, sin = math.cos(self.angle.azimuth), math.sin(self.angle.azimuth)
+            residual = np.arctan2(sin * ahead - cos * left, cos * ahead + sin * left)
+            flat = ahead * ahead + left * left + 1e-9
+            slopes = (d * ahead - a * left) / flat, (e * ahead - b * left) / flat
+            rows.append((residual, *slopes, AZIMUTH_SIGMA**2))
+        return rows
 
     def first_position(self) -> Array | None:
         if self.angle is None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from synloc_ros.baselines.car_links import DEFAULT_HEIGHT, Link, clear_links
-from synloc_ros.baselines.plain import Baseline, clock_estimate, kalman_update
+from synloc_ros.baselines.plain import Baseline, clock_estimate, kalman_update, within_gate
 from synloc_ros.core.estimate import Estimate, Outcome
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Epoch
@@ -57,8 +57,9 @@ class Depf(Baseline):
         else:
             return outcomes
         self._time = epoch.time
+        if links:
+            self._update_clock(links)
         for link in links:
-            self._update_clock(link)
             self._update_position(link)
         return outcomes
 
@@ -77,14 +78,12 @@ class Depf(Baseline):
     def _start(self, links: list[Link]) -> bool:
         for link in links:
             if (place := link.first_position()) is not None:
-                self._means = np.tile(place, (self._count, 1))
-                self._covariances = np.zeros((self._count, 2, 2))
+                self._means = np.repeat(place[:, None], self._count, axis=1)  # x, y
+                self._spreads = np.zeros((3, self._count))  # xx, xy, yy
                 self._weights = np.full(self._count, 1 / self._count)
                 self._spread(FIRST_SIGMA)
-                self._clock, self._clock_covariance = (
-                    np.array([link.offset, link.skew]),
-                    np.diag([1e6, 1e12]),
-                )
+                self._clock = np.array([link.offset, link.skew])
+                self._clock_covariance = np.diag([1e6, 1e12])
                 return True
         return False
 
@@ -92,68 +91,66 @@ class Depf(Baseline):
         """Equations (19) and (20)."""
         self._spread(TOP_SPEED * dt)
         step = np.array([[1, dt], [0, 1]])
-        self._clock, self._clock_covariance = (
-            step @ self._clock,
-            step @ self._clock_covariance @ step.T + CLOCK_NOISE,
-        )
+        self._clock = step.dot(self._clock)
+        self._clock_covariance = step.dot(self._clock_covariance).dot(step.T) + CLOCK_NOISE
 
     def _spread(self, sigma: float) -> None:
         """The means scatter, and each Gaussian's variance goes as F^-0.4. One alone just widens."""
         if self._count == 1:
-            self._covariances = self._covariances + sigma**2 * np.eye(2)
+            self._spreads[::2] += sigma**2
         else:
-            self._means = self._means + sigma * self._rng.standard_normal(self._means.shape)
-            self._covariances = np.tile(
-                sigma**2 * self._count**-0.4 * np.eye(2), (self._count, 1, 1)
-            )
+            self._means += sigma * self._rng.standard_normal(self._means.shape)
+            self._spreads[::2], self._spreads[1] = sigma**2 * self._count**-0.4, 0.0
 
-    def _update_clock(self, link: Link) -> None:
+    def _update_clock(self, links: list[Link]) -> None:
         """Equations (22) and (23), with their independent rows."""
-        jacobian = np.array([[0, link.span], [1, 1.5 * link.span]])
-        residual = jacobian @ (np.array([link.offset, link.skew]) - self._clock)
-        noise = np.diag([2, 0.5]) * link.sigma**2
+        jacobian = np.array([row for k in links for row in ((0, k.span), (1, 1.5 * k.span))])
+        measured = np.array([(link.offset, link.skew) for link in links]).repeat(2, axis=0)
+        residual = (jacobian * (measured - self._clock)).sum(axis=1)
+        noise = np.diag([share * link.sigma**2 for link in links for share in (2, 0.5)])
         self._clock, self._clock_covariance = kalman_update(
             self._clock, self._clock_covariance, residual, jacobian, noise
         )
 
     def _update_position(self, link: Link) -> None:
-        """Equations (25) to (36)."""
-        residual, jacobian, variances = link.geometry(self._means, self._height)
-        if len(variances) > 1 and self._is_wild(residual[:, 1], jacobian[:, 1], variances[1]):
-            residual, jacobian, variances = residual[:, :1], jacobian[:, :1], variances[:1]
-        cross = self._covariances @ jacobian.transpose(0, 2, 1)
-        inverse = np.linalg.inv(jacobian @ cross + np.diag(variances))
-        gain = cross @ inverse
-        self._means = self._means + (gain @ residual[..., None])[..., 0]
-        reduced = self._covariances - gain @ cross.transpose(0, 2, 1)
-        self._covariances = (reduced + reduced.transpose(0, 2, 1)) / 2
-        distance = (residual[:, None] @ inverse @ residual[..., None])[:, 0, 0]
-        log_weights = (
-            np.log(self._weights + 1e-300) + (np.log(np.linalg.det(inverse)) - distance) / 2
-        )
-        weights = np.exp(log_weights - log_weights.max())
+        """Equations (25) to (36), a row at a time, all linearised where the link found them."""
+        start, (x, y), (xx, xy, yy) = self._means.copy(), self._means, self._spreads
+        rows, cost = link.rows(x, y, self._height), np.zeros(self._count)
+        if len(rows) > 1 and not self._fits(*rows[1]):
+            rows.pop()
+        for number, (residual, by_x, by_y, noise) in enumerate(rows):
+            if number:
+                residual = residual - by_x * (x - start[0]) - by_y * (y - start[1])
+            cross_x, cross_y = xx * by_x + xy * by_y, xy * by_x + yy * by_y
+            variance = cross_x * by_x + cross_y * by_y + noise
+            gain_x, gain_y = cross_x / variance, cross_y / variance
+            x += gain_x * residual
+            y += gain_y * residual
+            xx -= gain_x * cross_x
+            xy -= gain_x * cross_y
+            yy -= gain_y * cross_y
+            cost += residual * residual / variance + np.log(variance)
+        weights = self._weights * np.exp(0.5 * (cost.min() - cost)) + 1e-300
         self._weights = weights / weights.sum()
 
-    def _is_wild(self, residual: Array, slopes: Array, variance: float) -> bool:
-        """The paper has no gate on its azimuths, but near end-fire they can be far off."""
-        slope = self._weights @ slopes
-        spread = slope @ self._moments()[1] @ slope + variance
-        return bool(self._weights @ residual**2 > GATE**2 * spread)
+    def _fits(self, residual: Array, by_x: Array, by_y: Array, variance: float) -> bool:
+        """Near end-fire an azimuth can be far off."""
+        weights = self._weights
+        size, slopes = np.sqrt(weights.dot(residual**2)), np.array([by_x, by_y]).dot(weights)
+        return bool(within_gate(GATE, size, slopes, self._moments()[1], variance))
 
     def _moments(self) -> tuple[Array, Array]:
-        mean = self._weights @ self._means
-        offsets = self._means - mean
-        return mean, np.tensordot(self._weights, self._covariances, 1) + (
-            offsets.T * self._weights
-        ) @ offsets
+        mean, (xx, xy, yy) = self._means.dot(self._weights), self._spreads.dot(self._weights)
+        offsets = self._means - mean[:, None]
+        return mean, (offsets * self._weights).dot(offsets.T) + np.array([[xx, xy], [xy, yy]])
 
     def _resample(self) -> None:
         """Equation (38): new means are drawn from the posterior."""
-        if 1 / (self._weights @ self._weights) < RESAMPLE_BELOW * self._count:
-            chosen = self._rng.choice(self._count, self._count, p=self._weights)
-            roots = np.linalg.cholesky(self._covariances[chosen] + 1e-12 * np.eye(2))
-            self._means = (
-                self._means[chosen]
-                + (roots @ self._rng.standard_normal((self._count, 2, 1)))[..., 0]
-            )
+        if 1 / self._weights.dot(self._weights) < RESAMPLE_BELOW * self._count:
+            copies = self._rng.multinomial(self._count, self._weights)
+            xx, xy, yy = self._spreads.repeat(copies, axis=1)
+            first, second = self._rng.standard_normal((2, self._count))
+            self._means, root = self._means.repeat(copies, axis=1), np.sqrt(xx + 1e-12)
+            self._means[0] += root * first
+            self._means[1] += xy / root * first + np.sqrt(np.abs(yy - (xy / root) ** 2)) * second
             self._weights = np.full(self._count, 1 / self._count)

@@ -26,6 +26,13 @@ def kalman_update(
     return mean + gain @ residual, kept @ covariance @ kept.T + gain @ noise @ gain.T
 
 
+def within_gate(
+    sigmas: float, residuals: Array, jacobian: Array, covariance: Array, variances: Array | float
+) -> Array:
+    """Which rows fit. The papers have no gate, but one wild row would then cost them metres."""
+    return residuals**2 < sigmas**2 * ((jacobian @ covariance * jacobian).sum(axis=-1) + variances)
+
+
 def constant_velocity(dt: float, axes: int) -> tuple[Array, Array]:
     """F and unit-density Q for positions, then velocities, under white acceleration."""
     jacobian, noise = np.array([[[1, dt], [0, 1]], [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]])

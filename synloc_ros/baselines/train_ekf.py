@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from synloc_ros.baselines.plain import Baseline, kalman_update
+from synloc_ros.baselines.plain import Baseline, kalman_update, within_gate
 from synloc_ros.core.estimate import Estimate, Outcome
 from synloc_ros.core.geometry import Array, wrap
 from synloc_ros.core.measurements import Angle, Downlink, Epoch
@@ -16,7 +16,7 @@ from synloc_ros.estimation.settings import FilterSettings
 # The paper states neither noise. These follow its figure 4: 95% under 1.3 degrees and 1.6 m.
 AZIMUTH_SIGMA, DISTANCE_SIGMA = math.radians(1.3) / 1.96, 1.6 / 1.96
 JERK = 0.1
-GATE = 6.0  # sigmas; the paper has none, and one wrong beam would then cost it metres
+GATE = 6.0  # sigmas
 
 
 class TrainEkf(Baseline):
@@ -42,7 +42,7 @@ class TrainEkf(Baseline):
         used = [
             row
             for row in rows
-            if row[2] ** 2 < GATE**2 * (row[3] @ covariance[:2, :2] @ row[3] + row[4] ** 2)
+            if within_gate(GATE, row[2], row[3], covariance[:2, :2], row[4] ** 2)
         ]
         if used:
             _, _, residuals, gradients, sigmas = zip(*used, strict=True)
