@@ -7,6 +7,8 @@ DATA = {"synloc_ros.config": "config", "synloc_ros.definitions": "msg"}
 setup(
     packages=[*find_packages(include=["synloc_ros*"]), *DATA],
     package_dir=DATA,
-    package_data={"": ["py.typed", "*.msg", "*.yaml", "*/*.yaml", "*.rviz", "*/*.onnx", "*/*.md"]},
+    package_data={
+        "": ["py.typed", "*.msg", "*.yaml", "*/*.yaml", "*.rviz", "*.xml", "*/*.onnx", "*/*.md"]
+    },
     include_package_data=False,
 )

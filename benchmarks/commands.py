@@ -1,15 +1,23 @@
-"""The command line, run in this process."""
+"""The command line, as a user runs it."""
 
-import contextlib
-import io
-import json
+import os
+import subprocess
+import sys
 import tempfile
+import time
 from pathlib import Path
-from typing import Any
-
-from synloc_ros.cli.main import main
+from typing import NamedTuple
 
 _scratch = tempfile.TemporaryDirectory(prefix="synloc-bench-")
+
+
+class Run(NamedTuple):
+    """Times are in seconds, and include Python's start."""
+
+    out: Path
+    wall: float
+    processor: float
+    megabytes: float
 
 
 def new_folder() -> Path:
@@ -17,14 +25,25 @@ def new_folder() -> Path:
     return Path(tempfile.mkdtemp(dir=_scratch.name)) / "out"
 
 
-def synloc(*words: object) -> Path:
-    """Returns the output folder."""
-    out = new_folder()
-    with contextlib.redirect_stdout(io.StringIO()):
-        if main([*map(str, words), "--out", str(out)]):
-            raise SystemExit(f"failed: synloc {' '.join(map(str, words))}")
-    return out
+def synloc(*words: object) -> Run:
+    out, began = new_folder(), time.monotonic()
+    command = [sys.executable, "-m", "synloc_ros.cli", *map(str, words), "--out", str(out)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        peak = _peak_megabytes(process.pid)
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"failed: synloc {' '.join(map(str, words))}")
+    return Run(out, time.monotonic() - began, usage.ru_utime + usage.ru_stime, peak)
 
 
-def summary(folder: Path) -> dict[str, Any]:
-    return json.loads((folder / "summary.json").read_text())
+def _peak_megabytes(pid: int) -> float:
+    """Watched until it ends, since the peak that `wait4` gives includes the parent's."""
+    peak = 0.0
+    while marks := Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2]:
+        peak = int(marks.split()[0]) / 1e3
+        time.sleep(0.01)
+    return peak
+
+
+def resident_megabytes(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmRSS:")[2].split()[0]) / 1e3

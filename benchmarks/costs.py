@@ -1,4 +1,4 @@
-"""Processor time of the parts, and how it grows."""
+"""Processor time of the parts."""
 
 import subprocess
 import sys
@@ -6,16 +6,17 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from commands import summary, synloc
+from commands import synloc
 
+from support.yard import summary
 from synloc_ros.campaign import measure
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.measurements import Channel
 from synloc_ros.pipeline import FrontEnds, Pipeline
 from synloc_ros.radio.angle_estimator import AngleEstimator
 from synloc_ros.radio.nlos import NlosClassifier
-from synloc_ros.reproduction.front_ends import Table
 from synloc_ros.reproduction.studies import FIRST_SEED
+from synloc_ros.reproduction.tables import Table
 from synloc_ros.scenarios import SCENARIOS
 
 WARM_UP = 20
@@ -59,14 +60,9 @@ def costs() -> Table:
     return "Processor time", ["part", "ms"], rows
 
 
-def scaling() -> Table:
-    rows = []
-    for cars, seconds in ((5, 6), (50, 6), (5, 60)):
-        chosen = ("--set", "channel=none", "--set", f"cars={cars}", "--duration", seconds)
-        log = synloc("run", "car", "--seed", FIRST_SEED, "--no-report", *chosen) / "log"
-        began = time.process_time()
-        fixes = summary(synloc("locate", log, "--no-report"))["track_rows"]
-        spent = time.process_time() - began
-        rows.append([str(cars), str(seconds), f"{spent:.1f}", f"{1e3 * spent / fixes:.2f}"])
-    header = ["vehicles", "log, s", "processor time, s", "ms a fix"]
-    return "`synloc locate --no-report`, reading included", header, rows
+def whole_line() -> Table:
+    run = synloc("run", "hst", "--seed", FIRST_SEED, "--no-report")
+    driven = summary(run.out)["track_rows"] / 10
+    row = [f"{driven:.0f}", f"{run.wall:.0f}", f"{driven / run.wall:.1f}", f"{run.megabytes:.0f}"]
+    header = ["driven, s", "wall time, s", "times real time", "peak, MB"]
+    return "`synloc run hst`: 43 km of IQ simulated, received and filtered", header, [row]

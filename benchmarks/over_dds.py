@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from commands import new_folder
+from commands import new_folder, resident_megabytes
 from rclpy.experimental import EventsExecutor
 from rclpy.serialization import serialize_message
 
@@ -22,15 +22,15 @@ from synloc_ros.formats.ros.fields import stamp_in
 from synloc_ros.formats.ros.inputs import MEASUREMENTS, encode_epoch
 from synloc_ros.graphs import NodeSpec
 from synloc_ros.nodes.messages import build, message_class
-from synloc_ros.reproduction.front_ends import Table
 from synloc_ros.reproduction.studies import FIRST_SEED
+from synloc_ros.reproduction.tables import Table
 
 
 def _usage(process: Any) -> tuple[float, float]:
     """Processor seconds so far, and resident megabytes."""
     stat = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
     seconds = (int(stat[11]) + int(stat[12])) / os.sysconf("SC_CLK_TCK")
-    return seconds, int(stat[21]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+    return seconds, resident_megabytes(process.pid)
 
 
 def _arrivals(rig: Rig, topic: str, kind: str = ODOMETRY) -> dict[int, float]:
@@ -45,7 +45,7 @@ def _arrivals(rig: Rig, topic: str, kind: str = ODOMETRY) -> dict[int, float]:
 
 
 def _graph(name: str, vehicle: str, seconds: int) -> list[str]:
-    """Latency counts from when a signal was due to be sent, which the promptest truth reveals."""
+    """Latency counts from the truth, which the simulator publishes just before the signal."""
     with closing(Rig(EventsExecutor)) as rig:
         truth, fixes = (_arrivals(rig, f"/{vehicle}/odometry/{n}") for n in ("truth", "synloc"))
         rig.start_graph(new_folder().parent, name, duration=seconds, seed=FIRST_SEED)
@@ -56,8 +56,7 @@ def _graph(name: str, vehicle: str, seconds: int) -> list[str]:
         rig.spin(2)
     (began, first, before), (ended, last, after) = marks
     due = [stamp for stamp in truth if first <= stamp <= last]
-    origin = min(truth[stamp] - (stamp - first) / 1e12 for stamp in due)
-    delays = [1e3 * (fixes[t] - (t - first) / 1e12 - origin) for t in due if t in fixes]
+    delays = [1e3 * (fixes[t] - truth[t]) for t in due if t in fixes]
     return [
         name,
         f"{(last - first) / 1e12 / (ended - began):.2f}",
@@ -117,5 +116,5 @@ def _fleet(count: int, shards: int, seconds: float = 10.0) -> list[str]:
 
 def fleet() -> Table:
     header = ["vehicles on nodes", "answered after 4 s", "latency 50% / 99%, ms"]
-    rows = [_fleet(1, 1), _fleet(40, 2), _fleet(100, 2)]
+    rows = [_fleet(1, 1), _fleet(100, 1), _fleet(100, 2), _fleet(400, 1)]
     return "Fleet nodes at 10 Hz, three links each", [*header, "cores", "bytes a message"], rows

@@ -7,21 +7,27 @@ on another seed. Ours start with no pose. `depf` reads the stamps that the range
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from datetime import datetime, timedelta
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from commands import new_folder, synloc
 
 from synloc_ros.campaign import measure
 from synloc_ros.core.exchange import own_range
 from synloc_ros.core.geometry import Array, wrap
 from synloc_ros.core.measurements import Angle, Epoch, Exchange, Range
 from synloc_ros.core.site import Anchor, Site
+from synloc_ros.formats.log_folder import LogWriter
+from synloc_ros.formats.track import read_track
 from synloc_ros.pipeline import Pipeline
-from synloc_ros.reproduction.front_ends import Table
 from synloc_ros.reproduction.studies import FIRST_SEED
+from synloc_ros.reproduction.tables import Table
 
+FLEET, ROUNDS = 50, 5  # the filters take turns, and the quickest round of each counts
 STEP, SETTLE, HEIGHT = 0.1, 20, 1.5
 RANGE_SIGMA, BEARING_SIGMA = 0.55, math.radians(1.5)
 
@@ -127,25 +133,27 @@ def stone_soup(run: Drive, noise: float, particles: int = 0) -> Iterator[Any]:
         yield np.asarray(state.mean, float)[::2, 0]
 
 
+def _planar(run: Drive) -> tuple[Site, list[Epoch]]:
+    """The peers' own ranges and bearings, as our measurements."""
+    site = Site(Anchor(n, (*a.position[:2], HEIGHT)) for n, a in run.site.anchors.items())
+    epochs = []
+    for epoch, links in zip(run.epochs, run.links, strict=True):
+        ranges = [Range(anchor.name, distance, RANGE_SIGMA) for anchor, distance, _ in links]
+        angles = [Angle(anchor.name, angle, None, BEARING_SIGMA) for anchor, _, angle in links]
+        epochs.append(Epoch(epoch.time, (*ranges, *angles)))
+    return site, epochs
+
+
 def ours(run: Drive, method: str, planar: bool) -> Iterator[Any]:
-    site, epochs = run.site, run.epochs
-    if planar:
-        site = Site(Anchor(n, (*a.position[:2], HEIGHT)) for n, a in site.anchors.items())
-        epochs = [
-            Epoch(epoch.time, tuple(m for link in links for m in _measurements(*link)))
-            for epoch, links in zip(epochs, run.links, strict=True)
-        ]
+    site, epochs = _planar(run) if planar else (run.site, run.epochs)
     pipeline = Pipeline(site, {"platform": "car", "height": HEIGHT, "method": method})
     for epoch in epochs:
         estimate = pipeline.step(epoch).estimate
         yield estimate.position[:2] if estimate else (math.nan, math.nan)
 
 
-def _measurements(anchor: Anchor, distance: float, bearing: float) -> tuple[Range, Angle]:
-    return (
-        Range(anchor.name, distance, RANGE_SIGMA),
-        Angle(anchor.name, bearing, azimuth_sigma=BEARING_SIGMA),
-    )
+def _rmse(places: Array, run: Drive) -> float:
+    return math.sqrt(np.mean(np.sum((places - run.truth[SETTLE:]) ** 2, axis=1)))
 
 
 def score(track: Iterator[Any], run: Drive) -> tuple[float, float]:
@@ -153,24 +161,41 @@ def score(track: Iterator[Any], run: Drive) -> tuple[float, float]:
     for _ in range(SETTLE):
         next(track)
     began = time.process_time()
-    places = np.array(list(track))
-    cost = 1e3 * (time.process_time() - began) / len(places)
-    return math.sqrt(np.mean(np.sum((places - run.truth[SETTLE:]) ** 2, axis=1))), cost
+    places = list(track)
+    return _rmse(np.array(places), run), 1e3 * (time.process_time() - began) / len(places)
+
+
+def score_fleet(run: Drive) -> tuple[float, float]:
+    """The same for a whole command, from Python's start to the track on disk."""
+    (site, epochs), log = _planar(run), new_folder()
+    with closing(LogWriter(log, site)) as writer:
+        for epoch, number in product(epochs, range(FLEET)):
+            writer.write(Epoch(epoch.time, epoch.measurements, f"car{number}"))
+    done = synloc("locate", log, "--height", HEIGHT, "--no-report")
+    track = [(p.x, p.y) for p in read_track(done.out / "track.csv") if p.vehicle == "car0"]
+    places = np.array(track[SETTLE - len(epochs) :])
+    return _rmse(places, run), 1e3 * done.processor / (FLEET * len(epochs))
 
 
 def compare() -> Table:
     tuning, run = drive(0), drive(FIRST_SEED)
 
-    def tuned(peer: Callable[..., Iterator[Any]], *noises: float) -> Iterator[Any]:
-        return peer(run, min(noises, key=lambda noise: score(peer(tuning, noise), tuning)[0]))
+    def tuned(peer: Callable[..., Iterator[Any]], *noises: float) -> Callable[[], Iterator[Any]]:
+        best = min(noises, key=lambda noise: score(peer(tuning, noise), tuning)[0])
+        return partial(peer, run, best)
 
     tracks = {
         "FilterPy EKF": tuned(filterpy_ekf, 0.5, 1, 2, 4, 8),
         "Stone Soup EKF": tuned(stone_soup, 1, 2, 4),
         "Stone Soup, 500 particles": tuned(partial(stone_soup, particles=500), 2, 4, 8),
-        "default, on the same ranges and bearings": ours(run, "default", True),
-        "default, on stamps and both angles, with the clock": ours(run, "default", False),
-        "depf, 500 components, likewise": ours(run, "depf", False),
+        "default, on the same ranges and bearings": partial(ours, run, "default", True),
+        "default, on stamps and both angles, with the clock": partial(ours, run, "default", False),
+        "depf, 500 components, likewise": partial(ours, run, "depf", False),
     }
-    rows = [[name, *(f"{x:.3f}" for x in score(track, run))] for name, track in tracks.items()]
-    return "Beside other filters", ["filter", "RMSE, m", "ms an epoch"], rows
+    rounds = [[score(make(), run) for make in tracks.values()] for _ in range(ROUNDS)]
+    best = dict(zip(tracks, np.min(rounds, axis=0), strict=True))
+    best[f"`synloc locate`, {FLEET} vehicles of ranges and bearings, all included"] = score_fleet(
+        run
+    )
+    rows = [[name, *(f"{value:.3f}" for value in figures)] for name, figures in best.items()]
+    return "Beside other filters", ["filter", "RMSE, m", "ms a vehicle and epoch"], rows

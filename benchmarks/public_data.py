@@ -1,37 +1,29 @@
 """Accuracy on data made by others, found in SYNLOC_DATA."""
 
-import csv
 import os
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
-from commands import new_folder, summary, synloc
+from commands import new_folder, synloc
 
-from synloc_ros.reproduction.front_ends import Table
+from support import yard
+from support.recordings import ROOT, converted, range_errors
+from support.yard import rms, summary
+from synloc_ros.reproduction.tables import Table
 
-ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("SYNLOC_DATA", ROOT.parent / "shared" / "data"))
 NATIVE = DATA / "native"
 
 
-def converted(kind: str, source: Path) -> Path:
-    out = new_folder()
-    subprocess.run([sys.executable, ROOT / "examples/convert.py", kind, source, out], check=True)
-    return out
-
-
-def _rows(path: Path) -> list[dict[str, str]]:
-    with path.open() as file:
-        return list(csv.DictReader(file))
+def _converted(kind: str, source: Path) -> Path:
+    return converted(kind, source, new_folder())
 
 
 def _track(name: str, log: Path, platform: str, height: float, *flags: str) -> list[str]:
     flags = ("--platform", platform, "--height", str(height), "--set", "settle=10", *flags)
-    errors = summary(synloc("locate", log, "--no-report", *flags))["errors"]
+    errors = summary(synloc("locate", log, "--no-report", *flags).out)["errors"]
     return [
         name,
         *(f"{errors[f'horizontal_{part}_m']:.3f}" for part in ("rmse", "median", "p90")),
@@ -42,7 +34,7 @@ def _track(name: str, log: Path, platform: str, height: float, *flags: str) -> l
 
 def tracks() -> Table:
     plaza, munich = (DATA / "plaza1", "robot", 0, "--set", "settle=30"), (DATA / "munich", "car")
-    maze = converted("labyrinth", NATIVE / "labyrinth/Data_Indoor_UWB.txt")
+    maze = _converted("labyrinth", NATIVE / "labyrinth/Data_Indoor_UWB.txt")
     rows = [
         _track("Plaza1", *plaza),
         _track("Plaza1, smoothed", *plaza, "--smooth"),
@@ -50,11 +42,11 @@ def tracks() -> Table:
     ]
     for path in sorted(NATIVE.glob("office-ftm/Office*MHz.csv")):
         name = path.name.split("_")[0]
-        rows.append(_track(name, converted("office-ftm", path), "pedestrian", 1.4))
+        rows.append(_track(name, _converted("office-ftm", path), "pedestrian", 1.4))
     for path in sorted(NATIVE.glob("campus-uwb/*/*/Case_*")):
         theirs = re.findall(r"RMSE_2d: ([\d.]+)", (path / "RMSD_results.txt").read_text())
         name = f"Campus {path.parts[-3]} {path.name[-1]} (authors {min(map(float, theirs)):.2f})"
-        rows.append(_track(name, converted("campus-uwb", path), "robot", 1))
+        rows.append(_track(name, _converted("campus-uwb", path), "robot", 1))
     rows += [
         _track("Munich (ray-traced)", *munich, 1.5),
         _track("Munich, no classifier", *munich, 1.5, "--set", "nlos_model=none"),
@@ -64,23 +56,14 @@ def tracks() -> Table:
 
 
 def _range_rmse(log: Path, *flags: object) -> float:
-    def places(name: str, *keys: str) -> dict[tuple[str, ...], list[float]]:
-        return {tuple(r[k] for k in keys): [float(r[a]) for a in "xyz"] for r in _rows(log / name)}
-
-    anchors, tags = places("anchors.csv", "anchor"), places("truth.csv", "time", "vehicle")
-    errors = [
-        float(row["range"])
-        - np.linalg.norm(np.subtract(anchors[row["anchor"],], tags[row["time"], row["vehicle"]]))
-        for row in _rows(synloc("measure", log, *flags) / "ranges.csv")
-    ]
-    return float(np.sqrt(np.mean(np.square(errors))))
+    return rms(range_errors(log, synloc("measure", log, *flags).out))
 
 
 def _front_ends(name: str) -> list[list[str]]:
     def by_link(path: Path) -> dict[tuple[float, str], dict[str, str]]:
-        return {(round(float(r["time"]), 4), r["anchor"]): r for r in _rows(path)}
+        return {(round(float(r["time"]), 4), r["anchor"]): r for r in yard.rows(path)}
 
-    out, truth = synloc("measure", DATA / name), by_link(DATA / name / "truth_links.csv")
+    out, truth = synloc("measure", DATA / name).out, by_link(DATA / name / "truth_links.csv")
     verdicts, angles = by_link(out / "links.csv"), by_link(out / "angles.csv")
     clear = {link: row["los"] == "1" for link, row in truth.items()}
     right = [(float(verdicts[link]["p_nlos"]) < 0.5) == clear[link] for link in truth]
@@ -96,10 +79,12 @@ def _front_ends(name: str) -> list[list[str]]:
 
 
 def radios() -> Table:
-    drone, blind = converted("drone-twr", NATIVE / "drone-twr"), new_folder()
+    drone, blind = _converted("drone-twr", NATIVE / "drone-twr"), new_folder()
     shutil.copytree(drone, blind, ignore=shutil.ignore_patterns("truth.csv"))
-    site = synloc("calibrate", blind, "--platform", "robot")
-    flat = summary(synloc("train-nlos", converted("flat-cir", NATIVE / "flat-cir")))["held_out"]
+    site = synloc("calibrate", blind, "--platform", "robot").out
+    flat = summary(synloc("train-nlos", _converted("flat-cir", NATIVE / "flat-cir")).out)[
+        "held_out"
+    ]
     rows = [
         *_front_ends("umi"),
         *_front_ends("munich"),

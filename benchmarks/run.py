@@ -11,7 +11,10 @@ BENCHMARKS = {
     "public-radios": "public_data:radios",
     "peers": "peers:compare",
     "costs": "costs:costs",
-    "scaling": "costs:scaling",
+    "scaling": "scaling:scaling",
+    "soak": "scaling:soak",
+    "whole-line": "costs:whole_line",
+    "fuzzing": "fuzzing:damage",
     "real-time": "over_dds:real_time",
     "fleet": "over_dds:fleet",
 }

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from synloc_ros.core.errors import InputError
-from synloc_ros.process import use_one_thread
+from synloc_ros.process import make_room_for_iq, use_one_thread
 
 _CLASSES = {
     "filter": "filter:FilterNode",
@@ -29,6 +29,8 @@ def make_node(kind: str, **options: Any) -> Any:
 
 
 def run_node(kind: str) -> int:
+    if kind in ("simulator", "source"):
+        make_room_for_iq()
     return _spin(f"{kind}_node", lambda: [make_node(kind)])
 
 

@@ -14,12 +14,12 @@ from synloc_ros.radio.angle_estimator import AngleEstimator
 from synloc_ros.radio.arrays import PATCH
 from synloc_ros.radio.nlos import NlosClassifier
 from synloc_ros.reproduction.studies import FIRST_SEED
+from synloc_ros.reproduction.tables import Table
 from synloc_ros.simulation import tr38901
 from synloc_ros.simulation.multipath import Panel
 from synloc_ros.simulation.street_links import NOISE_POWER
 from synloc_ros.training import corpus
 
-Table = tuple[str, list[str], list[list[str]]]
 MUSIC_PUBLISHED = {3: (1.32, 2.74), 4: (1.19, 1.87), 5: (1.11, 1.80), 6: (1.07, 1.44)}
 
 

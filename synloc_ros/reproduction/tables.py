@@ -1,5 +1,6 @@
 """Runs studies, and sets their results out as tables."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,8 +10,9 @@ from scipy.stats import t as student
 
 from synloc_ros.campaign import compare, pooled
 from synloc_ros.evaluation.score import Score
-from synloc_ros.reproduction.front_ends import Table
 from synloc_ros.reproduction.studies import FIRST_SEED, RMSE, Line, Study
+
+Table = tuple[str, list[str], list[list[str]]]  # title, header, rows
 
 QUICK_SEEDS, FEWEST_FOR_AN_INTERVAL = 2, 5
 LOCKED_OUT = 2.0  # m of median error in a run
@@ -60,13 +62,7 @@ def run_study(study: Study, quick: bool, parallel: Any) -> Table:
 def _heading(name: str) -> str:
     for old, new in _WORDS.items():
         name = name.replace(old, new)
-    return (
-        name
-        if " under " in f" {name}"
-        else name.replace(" m", ", m", name.endswith(" m"))
-        .replace(", median", " median")
-        .replace(" ns", ", ns")
-    )
+    return name if "under" in name else re.sub(r" (m|ns)$", r", \1", name)
 
 
 def _row(study: Study, line: Line, scores: list[Score]) -> list[str]:
@@ -79,13 +75,14 @@ def _row(study: Study, line: Line, scores: list[Score]) -> list[str]:
         row.append(cell if published is None else f"{cell} [{_number(name, published)}]")
     if study.bound:
         bounded = [score for score in scores if len(score.samples.get("bound", ()))]
-        bound = (
-            np.sqrt(np.mean([score.samples["bound"][0] ** 2 for score in bounded]))
-            if bounded
-            else 0
-        )
-        row.append(f"{pooled(bounded)[RMSE]:.3g} / {bound:.3g}" if bounded else "")
+        row.append(_against_bound(bounded) if bounded else "")
     return row
+
+
+def _against_bound(scores: list[Score]) -> str:
+    error = pooled(scores)[RMSE]
+    bound = np.sqrt(np.mean([score.samples["bound"][0] ** 2 for score in scores]))
+    return f"{error:.3g} / {bound:.3g} = {error / bound:.2f}"
 
 
 def _cell(name: str, total: dict[str, float], runs: list[float]) -> str:

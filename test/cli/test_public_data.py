@@ -1,25 +1,14 @@
 """Measurements that we did not simulate, through the converters in examples/."""
 
-import math
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
+from support.recordings import converted, range_errors
 from support.yard import rms, rows, summary
 
 
 @pytest.fixture
 def convert(data, tmp_path):
-    def run(kind, source):
-        script = Path(__file__).parents[2] / "examples" / "convert.py"
-        subprocess.run(
-            [sys.executable, script, kind, data / "native" / source, tmp_path / "log"], check=True
-        )
-        return tmp_path / "log"
-
-    return run
+    return lambda kind, source: converted(kind, data / "native" / source, tmp_path / "log")
 
 
 @pytest.mark.parametrize(
@@ -48,20 +37,8 @@ def test_ranges_from_a_drones_raw_counters(synloc, convert, tmp_path, calibrated
     if calibrated:
         assert synloc("calibrate", log, "--platform", "robot", "--out", site)[0] == 0
     assert synloc("measure", log, *("--site", site) * calibrated, "--out", tmp_path / "out")[0] == 0
-
-    def places(name, *keys):
-        return {
-            tuple(row[k] for k in keys): [float(row[axis]) for axis in "xyz"]
-            for row in rows(log / name)
-        }
-
-    anchors, tags = places("anchors.csv", "anchor"), places("truth.csv", "time", "vehicle")
-    measured = rows(tmp_path / "out/ranges.csv")
-    assert len(measured) == len(tags)
-    errors = [
-        float(r["range"]) - math.dist(anchors[r["anchor"],], tags[r["time"], r["vehicle"]])
-        for r in measured
-    ]
+    errors = range_errors(log, tmp_path / "out")
+    assert len(errors) == len(rows(log / "truth.csv"))
     assert rms(errors) < limit
 
 

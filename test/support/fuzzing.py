@@ -1,0 +1,134 @@
+"""Seeded damage to every kind of input: it is read, or refused by name, and never crashes."""
+
+import contextlib
+import io
+import json
+import math
+import resource
+import shutil
+import signal
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from support.yard import Yard, rows
+from synloc_ros.cli.main import main
+
+WORDS = [b"nan", b"1e308", b"-1e308", b"1e-320", b"9" * 30, b"-", b'"', b"\0", b"\n", b",", b"0"]
+WORDS += [b"99999", b"-1", b"\xff" * 4, b"[", b"null", b"1e-9", b"3e9"]
+MOST_SECONDS, MOST_BYTES = 30, 2**30  # of processor time and of added memory, for each case
+
+
+def damaged(data, rng):
+    for _ in range(rng.integers(1, 4)):
+        start = int(rng.integers(len(data) + 1))
+        end, kind = start + int(rng.integers(12)), rng.integers(5)
+        if kind >= 3:  # a whole cell
+            start, end = data.rfind(b",", 0, start) + 1, max(data.find(b",", start), start)
+        if kind == 4:  # only its value, if it has a key
+            start = max(data.find(b": ", start, end) + 2, start)
+        patch = rng.bytes(end - start) if kind == 0 else WORDS[rng.integers(len(WORDS))]
+        data = data[:start] + patch + data[end:]
+    return data
+
+
+class TooSlow(BaseException):
+    """Not an Exception, so that the code under test cannot swallow it."""
+
+
+@contextlib.contextmanager
+def capped():
+    def stop(*_):
+        raise TooSlow
+
+    mapped = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    limits, handler = resource.getrlimit(resource.RLIMIT_AS), signal.signal(signal.SIGPROF, stop)
+    resource.setrlimit(resource.RLIMIT_AS, (mapped + MOST_BYTES, limits[1]))
+    signal.setitimer(signal.ITIMER_PROF, MOST_SECONDS)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, handler)
+        resource.setrlimit(resource.RLIMIT_AS, limits)
+
+
+def _run(*words):
+    with (
+        contextlib.redirect_stdout(io.StringIO()),
+        contextlib.redirect_stderr(io.StringIO()) as err,
+    ):
+        return main(list(map(str, words))), err.getvalue()
+
+
+def _locate(log, out):
+    return "locate", log, "--height", 1, "--no-report", "--out", out
+
+
+def _folder(log, out):
+    yard = Yard()
+    yard.write(
+        log, yard.epochs(0.3, yard.ranges, yard.exchanges, yard.angles, yard.wheels, yard.imu)
+    )
+    return _locate(log, out)
+
+
+def _bag(log, out):
+    _folder(log.with_name("tables"), out)
+    _run("convert", log.with_name("tables"), "--out", log)
+    return _locate(log, out)
+
+
+def _simulated(scenario, *settings):
+    def make(log, out):
+        flags = [word for setting in settings for word in ("--set", setting)]
+        _run("run", scenario, "--duration", 0.1, "--no-report", *flags, "--out", out)
+        (out / "log").rename(log)
+        shutil.rmtree(out, ignore_errors=True)
+        return _locate(log, out)
+
+    return make
+
+
+def _iq(log, out):
+    log.mkdir()
+    noise = np.random.default_rng(0).standard_normal(20_000)
+    noise.astype("<f4").tofile(log / "a.sigmf-data")
+    about = {"core:datatype": "cf32_le", "core:sample_rate": 7.68e6, "core:version": "1.0.0"}
+    captures = [{"core:sample_start": 0, "core:frequency": 1.8e9}]
+    meta = {"global": about, "captures": captures, "annotations": []}
+    (log / "a.sigmf-meta").write_text(json.dumps(meta))
+    return "cells", log / "a.sigmf-meta", "--scs", 30e3, "--ssb-frequency", 1.8e9
+
+
+INPUTS = {
+    "folder": _folder,
+    "bag": _bag,
+    "channels and GNSS": _simulated("car", "gnss=true", "settle=0"),
+    "track map": _simulated("hst"),
+    "SigMF": _iq,
+}
+
+
+def fuzz(kind, folder, seed, cases):
+    """Counts the exit codes. A failure leaves its damaged file in `folder`."""
+    log, out, rng, codes = folder / "log", folder / "out", np.random.default_rng(seed), Counter()
+    command = INPUTS[kind](log, out)
+    assert _run(*command)[0] == 0
+    files = sorted(log.iterdir())
+    for _ in range(cases):
+        shutil.rmtree(out, ignore_errors=True)
+        path = files[rng.integers(len(files))]
+        clean = path.read_bytes()
+        path.write_bytes(damaged(clean, rng))
+        with capped():
+            code, errors = _run(*command)
+        codes[code] += 1
+        if code:
+            assert len(errors.splitlines()) == 1 and not out.exists(), errors
+        elif out.exists():
+            columns = ("x", "y", "cov_xx", "protection_level")
+            assert all(math.isfinite(float(r[c])) for r in rows(out / "track.csv") for c in columns)
+        path.write_bytes(clean)
+    return codes
