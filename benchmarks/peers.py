@@ -165,16 +165,16 @@ def score(track: Iterator[Any], run: Drive) -> tuple[float, float]:
     return _rmse(np.array(places), run), 1e3 * (time.process_time() - began) / len(places)
 
 
-def score_fleet(run: Drive) -> tuple[float, float]:
-    """The same for a whole command, from Python's start to the track on disk."""
+def score_fleet(run: Drive, jobs: int) -> tuple[float, float]:
+    """The same for a whole command, in wall time from Python's start to the track on disk."""
     (site, epochs), log = _planar(run), new_folder()
     with closing(LogWriter(log, site)) as writer:
         for epoch, number in product(epochs, range(FLEET)):
             writer.write(Epoch(epoch.time, epoch.measurements, f"car{number}"))
-    done = synloc("locate", log, "--height", HEIGHT, "--no-report")
+    done = synloc("locate", log, "--height", HEIGHT, "--no-report", "--jobs", jobs)
     track = [(p.x, p.y) for p in read_track(done.out / "track.csv") if p.vehicle == "car0"]
     places = np.array(track[SETTLE - len(epochs) :])
-    return _rmse(places, run), 1e3 * done.processor / (FLEET * len(epochs))
+    return _rmse(places, run), 1e3 * done.wall / (FLEET * len(epochs))
 
 
 def compare() -> Table:
@@ -194,8 +194,10 @@ def compare() -> Table:
     }
     rounds = [[score(make(), run) for make in tracks.values()] for _ in range(ROUNDS)]
     best = dict(zip(tracks, np.min(rounds, axis=0), strict=True))
-    best[f"`synloc locate`, {FLEET} vehicles of ranges and bearings, all included"] = score_fleet(
-        run
-    )
+    for jobs in (1, 2):
+        name = (
+            f"`synloc locate --jobs {jobs}`, {FLEET} vehicles of ranges and bearings, all included"
+        )
+        best[name] = np.min([score_fleet(run, jobs) for _ in range(2)], axis=0)
     rows = [[name, *(f"{value:.3f}" for value in figures)] for name, figures in best.items()]
     return "Beside other filters", ["filter", "RMSE, m", "ms a vehicle and epoch"], rows

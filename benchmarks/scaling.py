@@ -31,7 +31,7 @@ def _log_row(vehicles: int, duration: int, anchors: int, heard: int) -> list[str
     log = yard.write(
         new_folder(), (replace(e, vehicle=f"car{n}") for e in epochs for n in range(vehicles))
     )
-    run = synloc("locate", log, "--height", 1, "--no-report")
+    run = synloc("locate", log, "--height", 1, "--no-report", "--jobs", 1)
     error = summary(run.out)["errors"]["horizontal_rmse_m"]
     sizes = map(str, (vehicles, duration, anchors, heard))
     return [*sizes, f"{run.processor:.1f}", f"{run.megabytes:.0f}", f"{error:.3f}"]
@@ -40,7 +40,7 @@ def _log_row(vehicles: int, duration: int, anchors: int, heard: int) -> list[str
 def scaling() -> Table:
     cases = [(5, 300, 4, 4), (5, 3000, 4, 4), (50, 300, 4, 4), (5, 300, 40, 4), (5, 300, 40, 40)]
     header = ["vehicles", "log, s", "anchors", "heard at once", "processor, s", "peak, MB"]
-    title = "`synloc locate --no-report` on ranges at 10 Hz"
+    title = "`synloc locate --no-report --jobs 1` on ranges at 10 Hz"
     return title, [*header, "RMSE, m"], [_log_row(*case) for case in cases]
 
 

@@ -27,7 +27,11 @@ def kalman_update(
 
 
 def within_gate(
-    sigmas: float, residuals: Array, jacobian: Array, covariance: Array, variances: Array | float
+    sigmas: float,
+    residuals: Array | float,
+    jacobian: Array,
+    covariance: Array,
+    variances: Array | float,
 ) -> Array:
     """Which rows fit. The papers have no gate, but one wild row would then cost them metres."""
     return residuals**2 < sigmas**2 * ((jacobian @ covariance * jacobian).sum(axis=-1) + variances)

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from synloc_ros.cli.common import chosen_settings, log_and_settings, progress
-from synloc_ros.cli.locate import doubts
-from synloc_ros.cli.results import Results
+from synloc_ros.cli.results import write_results
 from synloc_ros.evaluation.checks import LogChecks, check_site
 from synloc_ros.formats.log_folder import NoRadioError
 from synloc_ros.formats.logs import Log, ReadingSettings
@@ -30,17 +29,14 @@ def main(arguments: Namespace) -> int:
 
 def _check_log(log: Log, values: Mapping[str, Any]) -> list[str]:
     checks, pipeline = LogChecks(log.site), Pipeline(log.site, values)
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        Results(log, pipeline, values, Path(scratch)) as results,
-    ):
-        for step in pipeline.track(checks.watch(progress(log.epochs(), "checking"))):
-            results.add(step)
+    steps = pipeline.track(checks.watch(progress(log.epochs(), "checking")))
+    with tempfile.TemporaryDirectory() as scratch:
+        found = write_results(steps, log, pipeline, values, Path(scratch))
     return [
         *check_site(log.site, values.get("height") is not None, checks.has_angles),
         *checks.findings(),
         *log.warnings,
         *pipeline.counts.faults(),
-        *doubts(pipeline, results),
-        *["no position was found"] * (not results.rows),
+        *found.doubts(),
+        *["no position was found"] * (not found.rows),
     ]

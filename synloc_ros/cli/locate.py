@@ -7,11 +7,11 @@ from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
+from synloc_ros.cli import shares
 from synloc_ros.cli.common import log_and_settings, progress, warn
-from synloc_ros.cli.results import Results
+from synloc_ros.cli.results import write_results
 from synloc_ros.core.errors import InputError
 from synloc_ros.core.estimate import Step
-from synloc_ros.estimation.faults import FAULTY
 from synloc_ros.evaluation.score import comparison
 from synloc_ros.formats.logs import Log
 from synloc_ros.formats.output import output_folder, write_summary
@@ -34,35 +34,33 @@ def locate(
 ) -> dict[str, Any]:
     """Write the track, the summary with `extra` in it, and what else the arguments ask for."""
     pipeline = Pipeline(log.site, values)
-    steps = pipeline.track(progress(log.epochs(), "locating"))
-    with Results(log, pipeline, values, folder) as results:
-        for step in _into_bag(steps, log, values, folder / "bag") if arguments.bag else steps:
-            results.add(step)
-    counts = pipeline.counts
-    if not results.rows:
-        cause = ", ".join([*log.warnings, *counts.faults()]) or "it has too few usable radio rows"
+    if parts := [] if arguments.bag else shares.split(log, pipeline, arguments.jobs):
+        found = shares.locate_shares(parts, values, folder)
+    else:
+        steps = pipeline.track(progress(log.epochs(), "locating"))
+        steps = _into_bag(steps, log, values, folder / "bag") if arguments.bag else steps
+        found = write_results(steps, log, pipeline, values, folder)
+    faults = [*log.warnings, *found.counts.faults()]
+    if not found.rows:
+        cause = ", ".join(faults) or "it has too few usable radio rows"
         raise InputError(f"{log.path}: no position was found; {cause}")
+    by_source = {name: dict(sorted(own.items())) for name, own in sorted(found.by_source.items())}
     summary = {
         **(extra or {}),
         "settings": pipeline.settings,
         "datum": astuple(log.site.datum) if log.site.datum else None,
         "clock_reference": pipeline.maker.reference,
-        "track_rows": results.rows,
-        "measurements": counts.summary() | {"by_source": dict(sorted(results.by_anchor.items()))},
-        "warnings": [
-            *log.warnings,
-            *counts.faults(),
-            *pipeline.maker.notices,
-            *doubts(pipeline, results),
-        ],
-        "calibration": {name: each.calibration() for name, each in pipeline.filters.items()},
-        "errors": results.score.summary(),
+        "track_rows": found.rows,
+        "measurements": found.counts.summary() | {"by_source": by_source},
+        "warnings": [*faults, *pipeline.maker.notices, *found.doubts()],
+        "calibration": dict(sorted(found.calibration.items())),
+        "errors": found.score.summary(),
     }
     write_summary(folder, summary)
     if not arguments.no_report:
         from synloc_ros.evaluation.report import write_report
 
-        write_report(folder / "report.html", log.site, summary, results.trace, results.score)
+        write_report(folder / "report.html", log.site, summary, found.trace, found.score)
     return summary
 
 
@@ -86,22 +84,6 @@ def _into_bag(
             if step.estimate:
                 bag.write_estimate(step.estimate)
             yield step
-
-
-def doubts(pipeline: Pipeline, results: Results) -> list[str]:
-    """A quantity that is mostly rejected points to a wrong unit, sign or site."""
-    found = []
-    for quantity, reasons in pipeline.counts.summary()["rejected"].items():
-        misfits = sum(reasons.get(reason, 0) for reason in ("blocked", "outlier", "slip", FAULTY))
-        share = misfits / max(misfits + pipeline.counts.used[quantity], 1)
-        if share > 0.5:
-            found.append(
-                f"{share:.0%} of {quantity} rows do not fit; check their unit and the site"
-            )
-    for source, reasons in results.by_anchor.items():
-        if (share := reasons[FAULTY] / reasons.total()) > 0.1:
-            found.append(f"anchor {source} was excluded as faulty for {share:.0%} of its rows")
-    return found
 
 
 def announce(summary: Mapping[str, Any], out: Path) -> None:

@@ -82,6 +82,13 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("--smooth", action="store_true", help="use later measurements too")
         sub.add_argument("--bag", action="store_true", help="also write a bag, in DIR/bag")
         sub.add_argument("--no-report", action="store_true", help="skip report.html")
+        sub.add_argument(
+            "--jobs",
+            type=_count,
+            default=0,
+            metavar="N",
+            help="processes that share a fleet; default: all cores",
+        )
     command("measure", "run the front ends alone", _add_log, _add_output)
 
     run.add_argument("--iq", action="store_true", help="keep IQ or pilots, as a bag in DIR/raw")

@@ -1,15 +1,15 @@
 """Writes and scores what a pipeline produces, step by step."""
 
-from collections import Counter, defaultdict
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from synloc_ros.cli.findings import Findings
 from synloc_ros.core.estimate import Estimate, Step, TrackPoint
 from synloc_ros.core.time import SECOND
 from synloc_ros.estimation.platoon import Platoon, PlatoonSettings
 from synloc_ros.evaluation.score import Score, ScoreSettings
-from synloc_ros.evaluation.trace import Trace
 from synloc_ros.evaluation.truth import TruthLookup
 from synloc_ros.formats.logs import Log
 from synloc_ros.formats.table import TableWriter
@@ -24,57 +24,62 @@ from synloc_ros.pipeline import Pipeline
 ANCHOR_CLOCK_PERIOD = SECOND
 
 
-class Results(ExitStack):
+def write_results(
+    steps: Iterable[Step], log: Log, pipeline: Pipeline, values: Any, folder: Path
+) -> Findings:
     """`track.csv`, and where they apply `gaps.csv` and `anchor_clocks.csv`."""
+    with _Results(log, pipeline, values, folder) as results:
+        for step in steps:
+            results.add(step)
+    results.findings.calibration = {name: f.calibration() for name, f in pipeline.filters.items()}
+    return results.findings
 
+
+class _Results(ExitStack):
     def __init__(self, log: Log, pipeline: Pipeline, values: Any, folder: Path) -> None:
         super().__init__()
-        self.score, self.trace, self.rows = (
-            Score(ScoreSettings.from_values(values).settle),
-            Trace(),
-            0,
-        )
-        self.by_anchor: dict[str, Counter[str]] = defaultdict(Counter)
+        self.score = Score(ScoreSettings.from_values(values).settle)
+        self.findings = Findings(pipeline.counts, self.score)
         self._pipeline, self._folder = pipeline, folder
         self._platoon_settings = PlatoonSettings.from_values(values)
         self._platoon = Platoon(self._platoon_settings)
-        self._truths, self._true_clocks = (
-            TruthLookup(log.truth()),
-            TruthLookup(log.anchor_offsets(), ""),
-        )
+        self._truths = TruthLookup(log.truth())
+        self._true_clocks = TruthLookup(log.anchor_offsets(), "")
         self._tables: dict[str, TableWriter] = {}
         self._clocks_due: int | None = None
 
     def add(self, step: Step) -> None:
-        epoch, estimate, outcomes = step
+        (epoch, estimate, outcomes), findings = step, self.findings
         point = TrackPoint.of(estimate) if estimate else None
         truth = self._truths.at(epoch.time, epoch.vehicle)
         if truth:
             self.score.add(point, truth)
         for outcome in outcomes:
-            self.by_anchor[outcome.source][outcome.reason or "used"] += 1
+            findings.by_source[outcome.source][outcome.reason or "used"] += 1
         if estimate and point:
-            self.rows += 1
-            self._write("track", TRACK_COLUMNS, point._asdict())
-            self.trace.add(point, truth, outcomes)
+            findings.rows += 1
+            self._table("track", TRACK_COLUMNS).write_in_order(point)
+            findings.trace.add(point, truth, outcomes)
             self._add_gaps(estimate)
-        if self._pipeline.maker.network and (
-            self._clocks_due is None or epoch.time >= self._clocks_due
-        ):
-            self._clocks_due = epoch.time + ANCHOR_CLOCK_PERIOD
-            for clock in self._pipeline.maker.anchor_clocks(epoch.time):
-                self._write("anchor_clocks", ANCHOR_CLOCK_COLUMNS, anchor_clock_row(clock))
-                self.score.add_anchor_clock(clock, self._true_clocks.at(epoch.time, clock.anchor))
+        if self._pipeline.maker.network:
+            self._add_anchor_clocks(epoch.time)
+
+    def _add_anchor_clocks(self, time: int) -> None:
+        if self._clocks_due is None or time >= self._clocks_due:
+            self._clocks_due = time + ANCHOR_CLOCK_PERIOD
+            for clock in self._pipeline.maker.anchor_clocks(time):
+                self._table("anchor_clocks", ANCHOR_CLOCK_COLUMNS).write(anchor_clock_row(clock))
+                self.score.add_anchor_clock(clock, self._true_clocks.at(time, clock.anchor))
 
     def _add_gaps(self, estimate: Estimate) -> None:
         for gap in self._platoon.add(estimate):
-            self._write("gaps", GAP_COLUMNS, gap._asdict())
+            self._table("gaps", GAP_COLUMNS).write_in_order(gap)
             ahead, behind = (self._truths.at(gap.time, name) for name in (gap.ahead, gap.vehicle))
             self.score.add_gap(gap, ahead, behind, self._platoon_settings.vehicle_length)
 
-    def _write(self, name: str, columns: Any, row: Any) -> None:
+    def _table(self, name: str, columns: Any) -> TableWriter:
         if name not in self._tables:
             self._tables[name] = self.enter_context(
                 closing(TableWriter(self._folder / f"{name}.csv", columns))
             )
-        self._tables[name].write(row)
+        return self._tables[name]

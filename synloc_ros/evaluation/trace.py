@@ -35,3 +35,11 @@ class Trace:
             self.points[point.vehicle].add((point, truth))
         if any(outcome.source not in ("imu", "wheels", "centre line") for outcome in outcomes):
             self.outcomes.add((point.time, outcomes))
+
+    def pool(self, other: "Trace") -> None:
+        """Add other vehicles of the same recording."""
+        self.points = dict(sorted((self.points | other.points).items())[:MOST_VEHICLES])
+        both = sorted(self.outcomes.items + other.outcomes.items, key=lambda item: item[0])
+        self.outcomes = Thinned()
+        for item in both:
+            self.outcomes.add(item)

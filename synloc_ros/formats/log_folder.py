@@ -1,8 +1,10 @@
 """Reads and writes a log folder."""
 
+import copy
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, replace
+from itertools import islice
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -28,6 +30,7 @@ from synloc_ros.formats.table import Dialect, TableWriter, read_table
 
 # A float64 of Unix seconds is good to 0.24 us, so a channel this near a row shares its time.
 SAME_INSTANT = 500_000
+PEEKED_ROWS = 2000
 
 
 class NoRadioError(InputError):
@@ -48,6 +51,7 @@ class LogFolder:
             raise InputError(f"{folder}: no such log folder")
         self.path, self._dialect = folder, dialect
         self.warnings: list[str] = []
+        self._vehicles: Callable[[str | None], bool] | None = None
         self.site = site or read_site(folder, datum, dialect)
         self.settings: dict[str, Any] = read_notes(folder).get("settings", {})
         self._tables = [(t, path) for t in TABLES if (path := find_file(folder, f"{t.name}.csv"))]
@@ -64,6 +68,28 @@ class LogFolder:
             streams.append(read_channels(self._channels))
         return group_epochs(heapq.merge(*streams, key=itemgetter(0)))
 
+    @property
+    def is_divisible(self) -> bool:
+        """Counters are unwrapped across vehicles, and channels are read whole."""
+        return not (self._channels or (self._dialect and self._dialect.counter))
+
+    @property
+    def table_bytes(self) -> int:
+        return sum(path.stat().st_size for _, path in self._tables)
+
+    def first_vehicles(self) -> list[str]:
+        """Those named near the top of the tables."""
+        tops = (
+            islice(read_table(p, t.columns, self._dialect), PEEKED_ROWS) for t, p in self._tables
+        )
+        return sorted({row["vehicle"] or DEFAULT_VEHICLE for top in tops for _, row in top})
+
+    def only(self, vehicles: Callable[[str | None], bool]) -> "LogFolder":
+        """A divisible log, with the epochs of these vehicles alone. None is the unnamed one."""
+        share = copy.copy(self)
+        share._vehicles = vehicles
+        return share
+
     def truth(self) -> Iterator[Truth]:
         path = find_file(self.path, "truth.csv")
         return read_truth(path, self._dialect) if path else iter(())
@@ -78,7 +104,7 @@ class LogFolder:
             yield Truth(time, anchor, 0.0, 0.0, clock_offset=offset)
 
     def _rows(self, table: Table, path: Path) -> Iterator[tuple[int, str, Any]]:
-        rows = read_table(path, table.columns, self._dialect)
+        rows = read_table(path, table.columns, self._dialect, self._vehicles)
         unwrapper = (
             Unwrapper(self._dialect.counter) if self._dialect and self._dialect.counter else None
         )
@@ -87,11 +113,9 @@ class LogFolder:
                 time, vehicle, measured = table.read(values)
             except ValueError as error:
                 raise InputError(f"{path}, row {line}: {error}") from None
-            yield (
-                time,
-                vehicle,
-                unwrapper.unwrapped(time, vehicle, measured) if unwrapper else measured,
-            )
+            if unwrapper:
+                measured = unwrapper.unwrapped(time, vehicle, measured)
+            yield time, vehicle, measured
 
 
 def read_truth(path: Path, dialect: Dialect | None = None) -> Iterator[Truth]:

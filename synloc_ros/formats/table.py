@@ -3,8 +3,9 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -63,6 +64,14 @@ class Header:
         self.missing = [c.name for c in columns if c.required and c.name not in self.found]
         self._blank = dict.fromkeys(column.name for column in columns)
 
+    def selector(self, vehicles: Callable[[str | None], bool]) -> Callable[[list[str]], bool]:
+        """Tells the rows of these vehicles. A row that names none is offered as None."""
+        if "vehicle" not in self.found:
+            return lambda _: vehicles(None)
+        position, _, parser = self.found["vehicle"]
+        is_wanted = lru_cache(10_000)(lambda text: vehicles(parser(text.strip()) or None))
+        return lambda cells: is_wanted(cells[position] if position < len(cells) else "")
+
     def parse(self, cells: Sequence[str], commas_are_decimal: bool = False) -> dict[str, Any]:
         """One row's values by column name; None for an empty optional cell. Raises ValueError."""
         if len(cells) > self.width and any(cell.strip() for cell in cells[self.width :]):
@@ -86,9 +95,12 @@ class Header:
 
 
 def read_table(
-    path: Path, columns: Sequence[Column], dialect: Dialect | None = None
+    path: Path,
+    columns: Sequence[Column],
+    dialect: Dialect | None = None,
+    vehicles: Callable[[str | None], bool] | None = None,
 ) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each data row's line number and values."""
+    """Each data row's line number and values. Rows of other `vehicles` are not even parsed."""
     with open_text(path) as file:
         if path.stat().st_size > LARGEST_FILE:
             raise InputError(f"{path}: larger than the limit of 20 GB; split the log")
@@ -98,7 +110,7 @@ def read_table(
         rest = chain(head[start + 1 :], lines)
         reader = _reader(rest, separator)
         try:
-            for cells in reader:
+            for cells in filter(header.selector(vehicles), reader) if vehicles else reader:
                 if not "".join(cells).strip() or cells[0].startswith("# ") or cells == names:
                     continue
                 yield start + 1 + reader.line_num, header.parse(cells, separator != ",")
@@ -115,12 +127,15 @@ class TableWriter:
         self._file = path.open("w", encoding="utf-8", newline="")
         self._writer = csv.writer(self._file, lineterminator="\n")
         self._writer.writerow(column.name for column in columns)
-        self._formats = [(column.name, column.quantity.write) for column in columns]
+        self._names = [column.name for column in columns]
+        self._formats = [column.quantity.write for column in columns]
 
     def write(self, values: Mapping[str, Any]) -> None:
-        self._writer.writerow(
-            ["" if (value := values.get(n)) is None else write(value) for n, write in self._formats]
-        )
+        self.write_in_order(map(values.get, self._names))
+
+    def write_in_order(self, values: Iterable[Any]) -> None:
+        pairs = zip(self._formats, values, strict=True)
+        self._writer.writerow(["" if value is None else write(value) for write, value in pairs])
 
     def close(self) -> None:
         self._file.close()

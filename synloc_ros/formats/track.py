@@ -1,6 +1,10 @@
 """`track.csv`: one row for each vehicle and time."""
 
+import csv
+import heapq
 from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +51,17 @@ def anchor_clock_row(item: AnchorClock) -> dict[str, object]:
     clock = {"clock_offset": item.clock.offset, "clock_skew": item.clock.skew}
     sigmas = {"clock_offset_sigma": offset_sigma, "clock_skew_sigma": skew_sigma}
     return item._asdict() | clock | sigmas | {"linked": str(item.linked).lower()}
+
+
+def merge_tracks(parts: list[Path], whole: Path) -> None:
+    """Our own tracks of different vehicles, into one in the order of time and name."""
+    time, name = cells.INSTANT.parsers[""], cells.NAME.parsers[""]
+    with ExitStack() as stack, whole.open("w", encoding="utf-8", newline="") as out:
+        files = [stack.enter_context(part.open(encoding="utf-8", newline="")) for part in parts]
+        tables = [islice(csv.reader(file), 1, None) for file in files]
+        writer = csv.writer(out, lineterminator="\n")
+        writer.writerow(column.name for column in TRACK_COLUMNS)
+        writer.writerows(heapq.merge(*tables, key=lambda row: (time(row[0]), name(row[1]))))
 
 
 def read_track(path: Path) -> Iterator[TrackPoint]:

@@ -53,6 +53,25 @@ def test_vehicles_are_followed_apart(synloc, tmp_path):
     assert speeds == pytest.approx([2, 6], abs=0.5)
 
 
+def test_processes_that_share_a_fleet_write_what_one_does(synloc, tmp_path):
+    yard, names = Yard(), ["=bus", "Tram", "van, red", "é", "vehicle"]
+    epochs = [replace(e, vehicle=name) for name in names for e in yard.epochs(3)]
+    log = yard.write(tmp_path / "log", epochs)
+    for jobs in (1, 3):
+        assert synloc("locate", log, "--jobs", jobs, "--out", tmp_path / str(jobs))[0] == 0
+    assert (tmp_path / "3/track.csv").read_bytes() == (tmp_path / "1/track.csv").read_bytes()
+    assert len(list((tmp_path / "3").iterdir())) == 3
+    alone, shared = summary(tmp_path / "1"), summary(tmp_path / "3")
+    assert shared.pop("errors") == pytest.approx(alone.pop("errors"))
+    assert shared == alone
+
+    clean = (log / "ranges.csv").read_text()
+    for name in ("Tram", "é", "vehicle"):  # whichever process meets the bad row
+        (log / "ranges.csv").write_text(f"{clean}\n" * 4 + f"1,{name},a0,far\n")
+        code, _, errors = synloc("locate", log, "--jobs", 3, "--out", tmp_path / "bad")
+        assert code == 2 and "'far' is not a number" in errors and not (tmp_path / "bad").exists()
+
+
 @pytest.mark.parametrize(
     ("spoil", "flags", "words"),
     [

@@ -1,0 +1,48 @@
+"""What locating found, besides the track."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from synloc_ros.core.boxes import Counts
+from synloc_ros.estimation.faults import FAULTY
+from synloc_ros.evaluation.score import Score
+from synloc_ros.evaluation.trace import Trace
+
+MISFITS = ("blocked", "outlier", "slip", FAULTY)
+
+
+@dataclass
+class Findings:
+    """`by_source` counts each anchor's or sensor's rows by what became of them."""
+
+    counts: Counts
+    score: Score
+    trace: Trace = field(default_factory=Trace)
+    rows: int = 0
+    by_source: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    calibration: dict[str, object] = field(default_factory=dict)
+
+    def pool(self, other: "Findings") -> None:
+        """Add those of other vehicles."""
+        self.counts.used.update(other.counts.used)
+        self.counts.rejected.update(other.counts.rejected)
+        self.score.pool(other.score)
+        self.trace.pool(other.trace)
+        self.rows += other.rows
+        self.calibration |= other.calibration
+        for source, reasons in other.by_source.items():
+            self.by_source[source].update(reasons)
+
+    def doubts(self) -> list[str]:
+        """A quantity that is mostly rejected points to a wrong unit, sign or site."""
+        found = []
+        for quantity, reasons in self.counts.summary()["rejected"].items():
+            misfits = sum(reasons.get(reason, 0) for reason in MISFITS)
+            if (share := misfits / max(misfits + self.counts.used[quantity], 1)) > 0.5:
+                found.append(
+                    f"{share:.0%} of {quantity} rows do not fit; check their unit and the site"
+                )
+        for source, reasons in sorted(self.by_source.items()):
+            if (share := reasons[FAULTY] / reasons.total()) > 0.1:
+                found.append(f"anchor {source} was excluded as faulty for {share:.0%} of its rows")
+        return found

@@ -1,0 +1,96 @@
+"""Locates a fleet's log on several cores, each taking a share of the vehicles."""
+
+import multiprocessing
+import os
+import signal
+import tempfile
+import zlib
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from synloc_ros.cli.common import progress
+from synloc_ros.cli.findings import Findings
+from synloc_ros.cli.results import write_results
+from synloc_ros.core.errors import InputError
+from synloc_ros.formats.log_folder import LogFolder
+from synloc_ros.formats.logs import Log
+from synloc_ros.formats.schema import DEFAULT_VEHICLE
+from synloc_ros.formats.track import merge_tracks
+from synloc_ros.pipeline import Pipeline
+
+WORTH_SHARING = 10**6  # bytes of tables
+MOST_BY_DEFAULT = 16  # every process splits every line, so more gain little
+
+
+def split(log: Log, pipeline: Pipeline, jobs: int) -> list[LogFolder]:
+    """No shares if the vehicles depend on one another, or if `jobs` is 0 and they would not pay."""
+    if not isinstance(log, LogFolder) or not log.is_divisible:
+        return []
+    if pipeline.maker.network or pipeline.settings["platoon"]:
+        return []
+    if jobs == 1 or (not jobs and log.table_bytes < WORTH_SHARING):
+        return []
+    first = log.first_vehicles()
+    count = jobs or min(_cores(), len(first), MOST_BY_DEFAULT)
+    dealt = {name: number % count for number, name in enumerate(first)}
+    return [log.only(partial(_is_dealt, dealt, count, n)) for n in range(count)] * (count > 1)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _is_dealt(dealt: dict[str, int], count: int, share: int, vehicle: str | None) -> bool:
+    name = vehicle or DEFAULT_VEHICLE
+    return dealt.get(name, zlib.crc32(name.encode()) % count) == share
+
+
+def locate_shares(shares: list[LogFolder], values: Mapping[str, Any], folder: Path) -> Findings:
+    """This process takes the first share, and shows its progress."""
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder)))
+        parts, pipes = [scratch / str(number) for number in range(len(shares))], []
+        for share, part in zip(shares[1:], parts[1:], strict=True):
+            ours, theirs = multiprocessing.Pipe(duplex=False)
+            worker = multiprocessing.Process(target=_work, args=(theirs, share, dict(values), part))
+            worker.start()
+            theirs.close()
+            stack.callback(worker.join)
+            stack.callback(worker.kill)
+            pipes.append(ours)
+        findings = _locate(shares[0], values, parts[0], partial(progress, label="locating"))
+        for pipe in pipes:
+            findings.pool(_answer(pipe))
+        tracks = [path for part in parts if (path := part / "track.csv").exists()]
+        merge_tracks(tracks, folder / "track.csv")
+    return findings
+
+
+def _locate(
+    share: LogFolder, values: Mapping[str, Any], part: Path, shown: Callable[..., Any] = iter
+) -> Findings:
+    part.mkdir()
+    pipeline = Pipeline(share.site, values)
+    return write_results(pipeline.track(shown(share.epochs())), share, pipeline, values, part)
+
+
+def _work(pipe: Any, share: LogFolder, values: Mapping[str, Any], part: Path) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)  # the first process says what happened
+    try:
+        pipe.send(_locate(share, values, part))
+    except (InputError, OSError) as error:
+        pipe.send(error)
+
+
+def _answer(pipe: Any) -> Findings:
+    try:
+        answer = pipe.recv()
+    except EOFError:
+        raise InputError("a worker process ended early; try --jobs 1") from None
+    if isinstance(answer, Exception):
+        raise answer
+    return answer
