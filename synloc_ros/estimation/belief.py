@@ -61,7 +61,6 @@ class Belief:
         self.times: dict[Hashable, int] = {}
         self.last_wheels: tuple[int, Wheels] | None = None
         self.given_heading: tuple[float, float] | None = None  # a user's yaw and its variance
-        self.detours: dict[str, dict[str, float]] = {}  # the last residuals of blocked links
         self.suspicion: dict[str, float] = {}  # of each anchor; from one up it is excluded
         self.verdicts: dict[str, float] = {}  # the classifier's last, as log odds
         self.agreed_clocks: Any = None  # what this vehicle and the network last both knew
@@ -79,7 +78,6 @@ class Belief:
         twin.drive_levels = dict(self.drive_levels)
         twin.multipath_levels = dict(self.multipath_levels)
         twin.times = dict(self.times)
-        twin.detours = dict(self.detours)
         twin.suspicion = dict(self.suspicion)
         twin.verdicts = dict(self.verdicts)
         twin.heard = dict(self.heard)
@@ -148,8 +146,7 @@ class Belief:
                 constants[key] = whole.mean[0, column], whole.covariance[0, column, column]
         self.remembered = {**self.remembered, **constants}
         self.mixture.remove(keys)
-        self.mixture.blocked = {k: p for k, p in self.mixture.blocked.items() if k != anchor}
+        self.mixture.links = {k: v for k, v in self.mixture.links.items() if k != anchor}
         self.drop_clock(anchor)
-        self.detours.pop(anchor, None)
         self.verdicts.pop(anchor, None)
         del self.heard[anchor]

@@ -1,7 +1,6 @@
 """Whether a link is blocked: a two-state Markov chain inside every component."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,20 +8,24 @@ from synloc_ros.core.measurements import LinkVerdict
 from synloc_ros.core.time import to_seconds
 from synloc_ros.estimation.belief import Belief
 from synloc_ros.estimation.each import Each, Maths
-from synloc_ros.estimation.mixture import Mixture, concatenate
+from synloc_ros.estimation.mixture import LinkState, Mixture, concatenate
 from synloc_ros.estimation.reduction import pruned
 from synloc_ros.estimation.update import Innovation
 
-REPEAT_SHARE, REPEAT_DRIFT = 0.6, 0.05
+REPEAT_SHARE = 0.85  # of a detour's rows that read as they last did
+REPEAT_DRIFT = 0.05  # of a detour, from one epoch to the next
+SMOOTHING, REPEAT_SPREAD = 0.5, 1.5  # and the variance around that memory, over the innovation's
+STANDS_OUT = 6.0  # squared sigmas
 STRONGEST_VERDICT = 0.98
 DECISIVE_RATIO = 2.0
 WORTH_KEEPING = 2e-3
+_BLOCKED, _DETOURED = "<blocked>", "<detoured>"  # probabilities; other keys are quantities
 
 
 def prior(belief: Belief, link: str, share: float, elapsed: float, verdict: float) -> Each:
     """Log odds of blockage: `elapsed` seconds on the way back to `share`, plus a verdict."""
     kept = math.exp(-(elapsed if elapsed > 0.01 else 0.01) / belief.settings.blockage_time)
-    chance = share + (belief.mixture.blocked.get(link, share) - share) * kept
+    chance = share + (belief.mixture.links.get(link, {}).get(_BLOCKED, share) - share) * kept
     return belief.mixture.maths.log(chance / (1.0 - chance)) + verdict
 
 
@@ -40,23 +43,36 @@ def fresh_evidence(belief: Belief, verdict: LinkVerdict) -> float:
     return evidence - math.copysign(kept, evidence)
 
 
-def _blocked_density(
-    maths: Maths, innovation: Innovation, last: float | None, short: float
-) -> Each:
-    """p(residual | blocked): Cauchy, cut off softly below zero for a delayed quantity. If the
-    link was blocked when last heard, its `last` residual may well repeat. A share `short` reads
-    short all the same, as a moved anchor can and no detour does."""
+def _blocked_density(maths: Maths, innovation: Innovation, known: LinkState, short: float) -> Each:
+    """p(residual | blocked): Cauchy, cut off softly below zero for a delayed quantity, or else the
+    link's last detour again. A share `short` reads short all the same, as a moved anchor can and
+    no detour does."""
     row, residual, variance = innovation.row, innovation.residual, innovation.variance
     width = row.blocked_width * row.blocked_width + 2.0 * variance
     density = maths.sqrt(width) / (math.pi * (width + residual * residual))
-    if last is not None:
-        spread = 2 * variance + (REPEAT_DRIFT * last) ** 2
+    if (last := known.get(row.quantity)) is not None:
+        spread = REPEAT_SPREAD * variance + (REPEAT_DRIFT * last) ** 2
         again = maths.exp(-0.5 * (residual - last) ** 2 / spread) / maths.sqrt(math.tau * spread)
-        density = density + REPEAT_SHARE * (again / (2 if row.delayed else 1) - density)
+        density = density + REPEAT_SHARE * known[_DETOURED] * (again / (1 + row.delayed) - density)
     if row.delayed:
         late = maths.normal_cdf(residual / maths.sqrt(variance))
         density = density * (short + 2.0 * (1.0 - short) * late)
     return density
+
+
+def _detour(known: LinkState, innovations: list[Innovation]) -> tuple[LinkState, Each]:
+    """Each row's residual, smoothed while it repeats, and whether any stands out from the noise.
+
+    Each component remembers its own. Otherwise one that bends the delays to fit a lasting detour
+    would gain on one that calls it blocked, epoch after epoch.
+    """
+    residuals, stands_out = {}, False
+    for item in innovations:
+        gap = known.get(item.row.quantity, item.residual) - item.residual
+        smoothed = item.residual + SMOOTHING * gap * (gap * gap < 2 * STANDS_OUT * item.variance)
+        residuals[item.row.quantity] = smoothed
+        stands_out = stands_out | (smoothed * smoothed > STANDS_OUT * item.variance)
+    return residuals, stands_out
 
 
 def weigh(
@@ -65,32 +81,42 @@ def weigh(
     link: str,
     odds: Each,
     innovations: list[Innovation],
-    last: Mapping[str, float] | None,
     short: float,
+    persists: bool,
 ) -> tuple[Mixture, Each]:
     """Combine "the link is clear" (`after` its rows) with "it is blocked" (`before` them), whose
-    prior log odds are `odds`.
+    prior log odds are `odds`. If its error `persists`, that is remembered.
 
     The two are merged where the rows barely move a component, and kept as rivals where they are
     decisive. Returns the mixture and each original component's probability of blockage.
     """
-    maths, decisive = before.maths, False
+    maths, decisive, known = before.maths, False, before.links.get(link, {})
     scale = maths.logaddexp(odds, 0.0)
     clear, blocked = after.log_weight - scale, before.log_weight + odds - scale
     for innovation in innovations:
-        repeated = last.get(innovation.row.quantity) if last else None
-        blocked = blocked + maths.log(_blocked_density(maths, innovation, repeated, short))
+        blocked = blocked + maths.log(_blocked_density(maths, innovation, known, short))
         decisive = decisive | (innovation.variance > DECISIVE_RATIO * innovation.row.variance)
     total = maths.logaddexp(clear, blocked)
     chance = maths.exp(blocked - total)
 
-    rivals = decisive & (chance > WORTH_KEEPING) & (chance < 1 - WORTH_KEEPING)
+    is_possible = chance > WORTH_KEEPING
+    rivals = decisive & is_possible & (chance < 1 - WORTH_KEEPING)
     share = chance - rivals * chance
-    if maths.any(decisive | (share > WORTH_KEEPING)):
+    if maths.any(decisive | is_possible):
         after.blend(before, share)
     after.log_weight = total + rivals * (clear - total)
-    after.blocked = {**before.blocked, link: share}
+    if not maths.any(is_possible):
+        after.links = {**before.links, link: {_BLOCKED: share}}
+        return after, chance
+
+    detour, stands_out = _detour(known, innovations if persists else [])
+    after.links = {**before.links, link: {_BLOCKED: share, _DETOURED: share * stands_out, **detour}}
     if not maths.any(rivals):
         return after, chance
-    before.log_weight, before.blocked = blocked, {**before.blocked, link: 1.0 + 0.0 * share}
+    certain = 1.0 + 0.0 * share
+    before.links = {
+        **before.links,
+        link: {_BLOCKED: certain, _DETOURED: certain * stands_out, **detour},
+    }
+    before.log_weight = blocked
     return pruned(concatenate([after, before.take(np.flatnonzero(rivals))])), chance

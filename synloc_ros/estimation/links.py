@@ -45,19 +45,12 @@ def apply_link(
     best = 0
     if before.count > 1:
         best = int(np.argmax(np.logaddexp(after.log_weight, before.log_weight - 30)))
-    last = belief.detours.pop(link, None)
     belief.mixture, chance = blockage.weigh(
-        before, after, link, prior, innovations, last, belief.settings.short_share
+        before, after, link, prior, innovations, belief.settings.short_share, link != WHEELS
     )
     if before.count > 1:
         chance, innovations = pick(chance, best), [item.of(best) for item in innovations]
 
-    if chance > 0.5 and link != WHEELS:
-        belief.detours[link] = {
-            item.row.quantity: item.residual
-            for item in innovations
-            if item.residual**2 > 6 * item.variance
-        }
     source, outcomes = _SOURCES.get(link, link), []
     for innovation in innovations:
         if before.count <= adaptation.SETTLED_COMPONENTS:

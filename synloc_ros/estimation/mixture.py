@@ -1,6 +1,6 @@
 """A Gaussian mixture over named states, vectorised over its components."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,21 @@ X, Y, Z, VZ = range(4)
 POSITION = slice(0, 3)
 YAW = "yaw"
 
+LinkState = dict[str, Each]
+
+
+def _mapped(links: dict[str, LinkState], change: Callable[[Each], Each]) -> dict[str, LinkState]:
+    return {link: {k: change(v) for k, v in known.items()} for link, known in links.items()}
+
 
 class Mixture:
     """Components [K] over states [n], which come and go by name.
 
     The first four states are always the antenna's x, y, z and vertical speed. `state[i]` and
-    `spread[i, j]` are live views of the mean and covariance. They, `log_weight` and each link's
-    probability of being `blocked` are an `Each`.
+    `spread[i, j]` are live views of the mean and covariance. They, `log_weight` and what is known
+    of the `links` are an `Each`.
 
-    The mean and covariance change in place. `index`, `blocked` and `log_weight` are only replaced.
+    The mean and covariance change in place. `index`, `links` and `log_weight` are only replaced.
     """
 
     def __init__(
@@ -30,14 +36,14 @@ class Mixture:
         mean: Array,
         covariance: Array,
         log_weight: Each,
-        blocked: dict[str, Each],
+        links: dict[str, LinkState],
     ) -> None:
         self.index, self.count = index, len(mean)
         self.maths = FLOATS if self.count == 1 else ARRAYS
         if self.count == 1 and type(log_weight) is not float:
             log_weight = log_weight.item()
-            blocked = {link: chance.item() for link, chance in blocked.items()}
-        self.log_weight, self.blocked = log_weight, blocked
+            links = _mapped(links, lambda values: values.item())
+        self.log_weight, self.links = log_weight, links
         self.assign(mean, covariance)
 
     def assign(self, mean: Array, covariance: Array) -> None:
@@ -54,11 +60,11 @@ class Mixture:
         return self.state[self.index[state]]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Mixture, (self.index, self.mean, self.covariance, self.log_weight, self.blocked)
+        return Mixture, (self.index, self.mean, self.covariance, self.log_weight, self.links)
 
     def copy(self) -> "Mixture":
         mean, covariance = self.mean.copy(), self.covariance.copy()
-        return Mixture(self.index, mean, covariance, self.log_weight, self.blocked)
+        return Mixture(self.index, mean, covariance, self.log_weight, self.links)
 
     @property
     def weights(self) -> Array:
@@ -152,7 +158,7 @@ class Mixture:
             self.mean[components],
             self.covariance[components],
             np.atleast_1d(self.log_weight)[components],
-            {link: np.atleast_1d(chance)[components] for link, chance in self.blocked.items()},
+            _mapped(self.links, lambda values: np.atleast_1d(values)[components]),
         )
 
     def offsets(self, centre: Array) -> Array:
@@ -178,7 +184,7 @@ class Mixture:
             (centre + shift)[None],
             covariance[None],
             np.array([total]),
-            {link: weights @ chance for link, chance in self.blocked.items()},
+            _mapped(self.links, weights.dot),
         )
 
 
@@ -193,5 +199,8 @@ def concatenate(parts: list[Mixture]) -> Mixture:
         np.concatenate([part.mean for part in parts]),
         np.concatenate([part.covariance for part in parts]),
         joined(part.log_weight for part in parts),
-        {link: joined(part.blocked[link] for part in parts) for link in parts[0].blocked},
+        {
+            link: {name: joined(part.links[link][name] for part in parts) for name in known}
+            for link, known in parts[0].links.items()
+        },
     )

@@ -75,7 +75,7 @@ def _with_copy(mixture: Mixture) -> Mixture:
     size = len(mixture.index)
     copies: dict[Hashable, int] = {(_BEFORE, name): size + i for name, i in mixture.index.items()}
     mean, covariance = np.tile(mixture.mean, 2), np.tile(mixture.covariance, (2, 2))
-    return Mixture(mixture.index | copies, mean, covariance, mixture.log_weight, mixture.blocked)
+    return Mixture(mixture.index | copies, mean, covariance, mixture.log_weight, mixture.links)
 
 
 def _ancestor(mixture: Mixture, gaps: Array, spreads: Array) -> int:
