@@ -12,7 +12,7 @@ from synloc_ros.estimation.mixture import LinkState, Mixture, concatenate
 from synloc_ros.estimation.reduction import pruned
 from synloc_ros.estimation.update import Innovation
 
-REPEAT_SHARE = 0.85  # of a detour's rows that read as they last did
+REPEAT_SHARE = 0.7  # of a detour's rows that read as they last did
 REPEAT_DRIFT = 0.05  # of a detour, from one epoch to the next
 SMOOTHING, REPEAT_SPREAD = 0.5, 1.5  # and the variance around that memory, over the innovation's
 STANDS_OUT = 6.0  # squared sigmas
