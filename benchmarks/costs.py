@@ -15,7 +15,7 @@ from synloc_ros.core.measurements import Channel
 from synloc_ros.pipeline import FrontEnds, Pipeline
 from synloc_ros.radio.angle_estimator import AngleEstimator
 from synloc_ros.radio.nlos import NlosClassifier
-from synloc_ros.reproduction.studies import FIRST_SEED
+from synloc_ros.reproduction.study import FIRST_SEED
 from synloc_ros.reproduction.tables import Table
 from synloc_ros.scenarios import SCENARIOS
 

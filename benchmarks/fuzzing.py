@@ -3,7 +3,7 @@
 from commands import new_folder
 
 from support.fuzzing import INPUTS, fuzz
-from synloc_ros.reproduction.studies import FIRST_SEED
+from synloc_ros.reproduction.study import FIRST_SEED
 from synloc_ros.reproduction.tables import Table
 
 CASES = 1000

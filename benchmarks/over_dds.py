@@ -22,7 +22,7 @@ from synloc_ros.formats.ros.fields import stamp_in
 from synloc_ros.formats.ros.inputs import MEASUREMENTS, encode_epoch
 from synloc_ros.graphs import NodeSpec
 from synloc_ros.nodes.messages import build, message_class
-from synloc_ros.reproduction.studies import FIRST_SEED
+from synloc_ros.reproduction.study import FIRST_SEED
 from synloc_ros.reproduction.tables import Table
 
 

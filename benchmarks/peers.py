@@ -24,7 +24,7 @@ from synloc_ros.core.site import Anchor, Site
 from synloc_ros.formats.log_folder import LogWriter
 from synloc_ros.formats.track import read_track
 from synloc_ros.pipeline import Pipeline
-from synloc_ros.reproduction.studies import FIRST_SEED
+from synloc_ros.reproduction.study import FIRST_SEED
 from synloc_ros.reproduction.tables import Table
 
 FLEET, ROUNDS = 50, 5  # the filters take turns, and the quickest round of each counts

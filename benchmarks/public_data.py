@@ -41,8 +41,9 @@ def tracks() -> Table:
         _track("Labyrinth", maze, "robot", 0),
     ]
     for path in sorted(NATIVE.glob("office-ftm/Office*MHz.csv")):
-        name = path.name.split("_")[0]
-        rows.append(_track(name, _converted("office-ftm", path), "pedestrian", 1.4))
+        name, office = path.name.split("_")[0], (_converted("office-ftm", path), "pedestrian", 1.4)
+        rows.append(_track(name, *office))
+        rows.append(_track(f"{name}, `enclosure=2`", *office, "--set", "enclosure=2"))
     for path in sorted(NATIVE.glob("campus-uwb/*/*/Case_*")):
         theirs = re.findall(r"RMSE_2d: ([\d.]+)", (path / "RMSD_results.txt").read_text())
         name = f"Campus {path.parts[-3]} {path.name[-1]} (authors {min(map(float, theirs)):.2f})"

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from contextlib import ExitStack
 from importlib.util import find_spec
+from typing import Any
 
 from joblib import Parallel, parallel_backend
 
@@ -10,8 +11,20 @@ from synloc_ros.cli.common import progress
 from synloc_ros.core.errors import InputError
 from synloc_ros.formats.output import output_folder, write_summary
 from synloc_ros.reproduction.front_ends import FRONT_END_STUDIES
-from synloc_ros.reproduction.studies import FIRST_SEED, STUDIES
+from synloc_ros.reproduction.papers import STUDIES
+from synloc_ros.reproduction.study import FIRST_SEED
 from synloc_ros.reproduction.tables import markdown, run_study
+
+
+def _dask_client(address: str) -> Any:
+    if not find_spec("distributed"):
+        raise InputError("--dask needs the package `distributed`")
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=20)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--dask {address}: {error}") from None
 
 
 def main(arguments: Namespace) -> None:
@@ -22,11 +35,7 @@ def main(arguments: Namespace) -> None:
     with ExitStack() as stack:
         folder = stack.enter_context(output_folder(arguments.out, arguments.overwrite))
         if arguments.dask:
-            if not find_spec("distributed"):
-                raise InputError("--dask needs the package `distributed`")
-            from distributed import Client
-
-            stack.enter_context(Client(arguments.dask, timeout=20))
+            stack.enter_context(_dask_client(arguments.dask))
             stack.enter_context(parallel_backend("dask"))
         parallel, tables = stack.enter_context(Parallel(arguments.jobs or -1)), {}
         for name in progress(arguments.only or names, "studies"):

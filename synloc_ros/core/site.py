@@ -124,6 +124,17 @@ class Site:
             np.linalg.norm(np.ptp([anchor.xyz for anchor in self.anchors.values()], axis=0))
         )
 
+    @cached_property
+    def outline(self) -> Array | None:
+        """The sides (a, b, c) of the anchors' convex hull: a x + b y + c is the distance outside.
+        None if they enclose nothing."""
+        from scipy.spatial import ConvexHull, QhullError
+
+        try:
+            return ConvexHull([anchor.position[:2] for anchor in self.anchors.values()]).equations
+        except QhullError:
+            return None
+
     def beams_of(self, anchor: str) -> tuple[Beam, ...]:
         return self._beams_of.get(anchor) or self._beams_of.get("", ())
 

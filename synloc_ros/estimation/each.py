@@ -57,7 +57,7 @@ ARRAYS = Maths(
     minimum=np.minimum,
     logaddexp=np.logaddexp,
     normal_cdf=ndtr,
-    any=np.any,
+    any=np.count_nonzero,
 )
 
 

@@ -123,7 +123,7 @@ class Mixture:
             cross = self._matrix.dot(jacobian)
             return cross, ddot(cross, jacobian)
         cross = (self.covariance @ jacobian[:, :, None])[:, :, 0]
-        return cross, np.einsum("kn,kn->k", cross, jacobian)
+        return cross, (cross[:, None] @ jacobian[:, :, None])[:, 0, 0]
 
     def move(self, direction: Array, step: Each, growth: Each) -> None:
         """With d the direction, shaped as in `project`: x += step d, and P += growth d d'."""
@@ -153,12 +153,15 @@ class Mixture:
         self.move(gap[0] if self.count == 1 else gap, share, share * (1 - share))
 
     def take(self, components: Array) -> "Mixture":
+        """A new mixture of the components with these numbers."""
+        if self.count == 1:
+            return concatenate([self] * len(components))
         return Mixture(
             self.index,
             self.mean[components],
             self.covariance[components],
-            np.atleast_1d(self.log_weight)[components],
-            _mapped(self.links, lambda values: np.atleast_1d(values)[components]),
+            self.log_weight[components],
+            _mapped(self.links, lambda values: values[components]),
         )
 
     def offsets(self, centre: Array) -> Array:
@@ -190,6 +193,8 @@ class Mixture:
 
 def concatenate(parts: list[Mixture]) -> Mixture:
     """One mixture with the components of several that share their states and links."""
+    if len(parts) == 1:
+        return parts[0].copy()
 
     def joined(values: Iterable[Each]) -> Array:
         return np.concatenate(list(values), axis=None)

@@ -34,8 +34,10 @@ def merged(mixture: Mixture) -> Mixture:
         distance = squared_distances(rest.offsets(rest.mean[0]), rest.covariance[0])
         odds = np.exp(rest.log_weight - rest.log_weight[0])
         near = (distance * odds / (1 + odds) < MERGE_COST) & (distance < FARTHEST_MERGE)
-        done.append(rest.take(near).collapsed())
-        rest = rest.take(~near)
+        if near.all():
+            return concatenate([*done, rest.collapsed()])
+        done.append(rest.take(np.flatnonzero(near)).collapsed())
+        rest = rest.take(np.flatnonzero(~near))
     return concatenate([*done, rest]) if done else rest
 
 

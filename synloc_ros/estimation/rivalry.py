@@ -37,7 +37,7 @@ class Record(NamedTuple):
             return self
         misfits = [outcome for outcome in fixes if outcome.reason]
         doubt = self.doubt + 0.25 * (len(misfits) / len(fixes) - self.doubt)
-        if doubt < DOUBT_CLEARED:
+        if doubt < DOUBT_CLEARED:  # a filter that mostly fits is backed by every source
             return Record(doubt)
         backing, rejected = dict(self.backing), {outcome.source for outcome in misfits}
         for source in {outcome.source for outcome in fixes}:

@@ -107,6 +107,10 @@ class FilterSettings(Settings):
     turn_noise: float = setting(0.5, "Noise on yaw acceleration, rad/s^2 per root s.", 1e-5, 100)
     side_slip: float = setting(0.005, "Dead-reckoning drift, m per root metre driven.", 1e-4, 10)
 
+    enclosure: float = setting(
+        0.0, "Sigma of excursions outside the anchors' outline, m; 0 for no such belief.", 0, 1e4
+    )
+
     clock_jitter: float = setting(1e-10, "White frequency noise of a clock, s per root s.", 0, 1e-6)
     clock_wander: float = setting(
         1e-9, "First guess of the skew's random walk, per root s; then learnt.", 1e-14, 1e-5

@@ -24,7 +24,16 @@ from synloc_ros.core.time import SECOND
 from synloc_ros.estimation import acquisition, adaptation, blockage, faults
 from synloc_ros.estimation.belief import Belief
 from synloc_ros.estimation.links import GNSS, WHEELS, apply_link, apply_rows
-from synloc_ros.estimation.models import angles, gnss, inertial, one_way, rails, two_way, wheels
+from synloc_ros.estimation.models import (
+    angles,
+    enclosure,
+    gnss,
+    inertial,
+    one_way,
+    rails,
+    two_way,
+    wheels,
+)
 from synloc_ros.estimation.models.power import power_rows
 from synloc_ros.estimation.models.ranging import range_rows
 from synloc_ros.estimation.motion import Wheeled
@@ -47,7 +56,7 @@ SLIP_SHARE, REFLECTED_FIX_SHARE = 0.003, 0.05
 EXCLUDED = 20.0  # log odds
 ANCHORS_ALWAYS_KEPT = 4
 RETIRE_AFTER = 5 * SECOND
-RAIL_PERIOD = SECOND // 20
+RAIL_PERIOD, OUTLINE_PERIOD = SECOND // 20, SECOND // 2
 
 
 def step(belief: Belief, site: Site, epoch: Epoch) -> tuple[list[Outcome], float]:
@@ -68,7 +77,7 @@ def step(belief: Belief, site: Site, epoch: Epoch) -> tuple[list[Outcome], float
     weight_before = belief.mixture.total_log_weight
     outcomes += _apply_gnss(belief, site, sensors) if sensors else []
     outcomes += _apply_radio(belief, site, links) if links else []
-    outcomes += _apply_rails(belief, site)
+    outcomes += _apply_maps(belief, site)
     weight = belief.mixture.total_log_weight
 
     belief.mixture = merged(belief.mixture)
@@ -135,13 +144,23 @@ def _link_rows(belief: Belief, anchor: Anchor, heard: list[Any]) -> Iterator[Row
         yield from LINK_MODELS[type(measured)](belief, anchor, measured)
 
 
-def _apply_rails(belief: Belief, site: Site) -> list[Outcome]:
-    if site.centre_line is None or not belief.settings.track_map:
-        return []
-    if belief.time - belief.times.get("rails", belief.time - RAIL_PERIOD) < RAIL_PERIOD:
-        return []
-    belief.times["rails"] = belief.time
-    return apply_rows(belief, "centre line", rails.rail_rows(belief, site.centre_line))
+def _apply_maps(belief: Belief, site: Site) -> list[Outcome]:
+    settings, outcomes = belief.settings, []
+    if site.centre_line and settings.track_map and _is_due(belief, "rails", RAIL_PERIOD):
+        outcomes += apply_rows(belief, "centre line", rails.rail_rows(belief, site.centre_line))
+    if (
+        settings.enclosure
+        and site.outline is not None
+        and _is_due(belief, "outline", OUTLINE_PERIOD)
+    ):
+        apply_rows(belief, "", enclosure.enclosure_rows(belief, site.outline))
+    return outcomes
+
+
+def _is_due(belief: Belief, name: str, period: int) -> bool:
+    if due := belief.time - belief.times.get(name, belief.time - period) >= period:
+        belief.times[name] = belief.time
+    return due
 
 
 def _retire_silent_anchors(belief: Belief) -> None:

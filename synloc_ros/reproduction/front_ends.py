@@ -13,7 +13,7 @@ from synloc_ros.core.time import to_metres
 from synloc_ros.radio.angle_estimator import AngleEstimator
 from synloc_ros.radio.arrays import PATCH
 from synloc_ros.radio.nlos import NlosClassifier
-from synloc_ros.reproduction.studies import FIRST_SEED
+from synloc_ros.reproduction.study import FIRST_SEED
 from synloc_ros.reproduction.tables import Table
 from synloc_ros.simulation import tr38901
 from synloc_ros.simulation.multipath import Panel

@@ -10,11 +10,11 @@ from scipy.stats import t as student
 
 from synloc_ros.campaign import compare, pooled
 from synloc_ros.evaluation.score import Score
-from synloc_ros.reproduction.studies import FIRST_SEED, RMSE, Line, Study
+from synloc_ros.reproduction.study import FIRST_SEED, RMSE, Line, Study
 
 Table = tuple[str, list[str], list[list[str]]]  # title, header, rows
 
-QUICK_SEEDS, FEWEST_FOR_AN_INTERVAL = 2, 5
+QUICK_SEEDS, FEWEST_FOR_AN_INTERVAL = 1, 3
 LOCKED_OUT = 2.0  # m of median error in a run
 _WORDS = {
     "horizontal_": "",

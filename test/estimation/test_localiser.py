@@ -126,6 +126,28 @@ def test_a_long_blockage_is_ridden_out_whatever_the_classifier_says(verdict):
     assert "blocked" in reasons(yard, "a2")
 
 
+def test_an_enclosure_settles_the_mirror_image_of_anchors_along_one_wall():
+    yard = Yard(corners=((-60, 35), (0, 35), (60, 35), (0, -90)))
+    epochs = yard.epochs(8, lambda t: yard.ranges(t)[:3])  # the far anchor is never heard
+    assert yard.locate(epochs)[-1].protection_level > 10
+    track = yard.locate(epochs, enclosure=2.0)
+    assert yard.errors(track, 5).max() < 1 and track[-1].protection_level < 5
+
+
+def test_a_detour_from_the_start_is_not_learnt_as_hardware_delay():
+    for seed in range(4):
+        yard = Yard(corners=((-30, -5), (20, 5), (70, -5)), sigma=0.4, radius=12, seed=seed)
+
+        def detour(t, m):
+            if m.anchor != "a0" or t > 2.5:
+                return m
+            return replace(m, range=m.range + 5) if type(m) is Range else m
+
+        track = yard.locate(edited(yard.epochs(8, yard.ranges, yard.angles), detour))
+        assert yard.errors(track, 3).max() < 0.6
+        assert abs(yard.pipeline.filters["vehicle"].calibration()["range_offset_m"]["value"]) < 0.3
+
+
 def test_a_moved_anchor_is_excluded_and_named():
     yard = Yard()
     epochs = yard.epochs(15, yard.ranges, yard.angles)
