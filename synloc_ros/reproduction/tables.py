@@ -14,7 +14,7 @@ from synloc_ros.reproduction.study import FIRST_SEED, RMSE, Line, Study
 
 Table = tuple[str, list[str], list[list[str]]]  # title, header, rows
 
-QUICK_SEEDS, FEWEST_FOR_AN_INTERVAL = 1, 3
+QUICK_SEEDS, FEWEST_FOR_AN_INTERVAL = 2, 3
 LOCKED_OUT = 2.0  # m of median error in a run
 _WORDS = {
     "horizontal_": "",

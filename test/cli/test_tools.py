@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from support.yard import Yard, edited, rows, summary
+from support.yard import SECOND, T0, Yard, edited, rows, summary
 from synloc_ros.core.geodesy import Datum
 from synloc_ros.core.measurements import Range
 from synloc_ros.core.site import Site
@@ -161,3 +161,31 @@ def test_reproduce(synloc, tmp_path):
     assert code == 0
     ours, theirs = (float(line.split("|")[3].split()[0]) for line in output.splitlines()[4:6])
     assert ours < theirs / 2
+
+
+def test_a_dask_cluster_gives_the_same_table(synloc, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    study = "reproduce", "--quick", "--only", "car-delay-0", "--overwrite", "--out", tmp_path
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **options) as cluster:
+        remote = synloc(*study, "--dask", cluster.scheduler_address)
+        assert cluster.scheduler.n_tasks > 0
+    assert remote[:2] == synloc(*study, "--jobs", 1)[:2] and remote[0] == 0
+
+
+@pytest.mark.skipif(not shutil.which("evo_ape"), reason="evo is not on PATH")
+def test_evo_reads_a_tum_export_and_finds_the_same_error(synloc, result, tmp_path):
+    (tmp_path / "track.tum").write_text(synloc("export", result, "--format", "tum")[1])
+    points = rows(result / "track.csv")
+    truths = [Yard().pose(float(point["time"]) - T0 / SECOND)[0] for point in points]
+    lines = (
+        f"{p['time']} {x} {y} {z} 0 0 0 1\n" for p, (x, y, z) in zip(points, truths, strict=True)
+    )
+    (tmp_path / "truth.tum").write_text("".join(lines))
+    command = ["evo_ape", "tum", "truth.tum", "track.tum"]
+    environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path)}
+    said = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+    ours = json.loads(synloc("evaluate", result, result.parent / "log", "--settle", 0)[1])
+    assert float(said.partition("rmse")[2].split()[0]) == pytest.approx(
+        ours["spatial_rmse_m"], abs=1e-5
+    )
