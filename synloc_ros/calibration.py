@@ -39,9 +39,8 @@ def calibrate(
     views: dict[str, dict[str, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
     for running in pipeline.filters.values():
         assert isinstance(running, Localiser)
-        for anchor, found in (
-            read_anchor_corrections(running.belief) if running.belief else {}
-        ).items():
+        learnt = read_anchor_corrections(running.belief) if running.belief else {}
+        for anchor, found in learnt.items():
             for state, estimate in found.items():
                 views[anchor][state].append(estimate)
     if not views:

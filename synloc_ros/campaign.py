@@ -41,12 +41,7 @@ def measure(scenario: str, chosen: Values, methods: Sequence[str]) -> tuple[Site
     simulation = SCENARIOS[name].simulate(values)
     front_ends = {m: FrontEnds(simulation.site, {**values, "method": m}, Counts()) for m in methods}
     runs: dict[str, Run] = {method: [] for method in methods}
-    for epoch, truth in simulation.run():
-        due = (
-            epoch.time % (10 * simulation.radio_period) == 0
-            and epoch.vehicle == simulation.vehicles[0].name
-        )
-        offsets = dict(simulation.anchor_offsets(epoch.time)) if due else {}
+    for epoch, truth, offsets in simulation.run_with_clocks():
         for method in methods:
             runs[method].append((front_ends[method].measure(epoch), truth, offsets))
     return simulation.site, runs

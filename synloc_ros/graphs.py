@@ -93,7 +93,8 @@ def _live(values: dict[str, Any], home: str) -> list[NodeSpec]:
     kinds = values.pop("front_ends", "").replace(",", " ").split()
     if unknown := set(kinds) - set(FRONT_ENDS):
         raise InputError(f"front_ends: {min(unknown)} is not one of {', '.join(FRONT_ENDS)}")
-    kinds += ["stream"] * bool(values.get("device"))
+    if values.get("device"):
+        kinds.append("stream")
     return [NodeSpec(kind, home, values) for kind in (*kinds, "filter")]
 
 
@@ -106,7 +107,8 @@ def _played(
         f"{node.namespace.removeprefix(home).strip('/')}/{MEASUREMENTS.topic}".lstrip("/")
         for node in filters
     ]
-    topics += [MEASUREMENTS.topic] * bool(values.get("record") and not values.get("fleet"))
+    if values.get("record") and not values.get("fleet"):
+        topics.append(MEASUREMENTS.topic)
     player = NodeSpec(source, home, {**values, "listeners": " ".join(topics)}, ends_graph=True)
     timed = [
         node._replace(parameters={**node.parameters, "use_sim_time": True}) for node in filters
@@ -142,7 +144,7 @@ def _platoon(values: dict[str, Any], home: str) -> list[NodeSpec]:
     filters = [
         NodeSpec("filter", f"{home}/{namespace_of(truck)}".strip("/"), values) for truck in trucks
     ]
-    gaps = [NodeSpec("platoon", home, values)] * (len(trucks) > 1)
+    gaps = [NodeSpec("platoon", home, values)] if len(trucks) > 1 else []
     return _played("simulator", values, home, stations, filters) + gaps
 
 

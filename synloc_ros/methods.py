@@ -137,11 +137,9 @@ class Filters:
                 self._needs_reference = False
 
     def make(self, vehicle: str) -> Filter:
-        method, platform, common = (
-            self._method,
-            self.settings.platform,
-            (self.site, self.settings, vehicle),
-        )
+        method = self._method
+        platform = self.settings.platform
+        common = (self.site, self.settings, vehicle)
         if method == "default":
             return Localiser(*common, self.network)
         if method in UDN_PAPER and self.network:

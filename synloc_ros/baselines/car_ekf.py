@@ -66,11 +66,9 @@ class CarEkf(Baseline):
 
     def _updated(self, mean: Array, covariance: Array, link: Link) -> tuple[Array, Array]:
         rows = np.array(link.rows(mean[0], mean[1], self._height))
-        residual, jacobian, variances = (
-            rows[:, 0],
-            np.pad(rows[:, 1:3], ((0, 0), (0, 4))),
-            rows[:, 3],
-        )
+        residual = rows[:, 0]
+        jacobian = np.pad(rows[:, 1:3], ((0, 0), (0, 4)))
+        variances = rows[:, 3]
         # Put the clock back into the link's distance, which leaves the reply's one-way delay.
         reply = np.array([1, 2 * link.span])
         residual[0] += reply @ (mean[4:] - (link.offset, link.skew))

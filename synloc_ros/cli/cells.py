@@ -4,11 +4,11 @@ from argparse import Namespace
 from typing import Any
 
 from synloc_ros.core.errors import BadMeasurementError, InputError
+from synloc_ros.core.time import CRYSTAL_TOLERANCE
 from synloc_ros.formats.recordings import Recording
 from synloc_ros.radio.nr.search import search
 
 SPACINGS = (15e3, 30e3, 60e3, 120e3, 240e3)
-CRYSTAL_TOLERANCE = 2e-5
 
 
 def main(arguments: Namespace) -> None:

@@ -38,5 +38,5 @@ def _check_log(log: Log, values: Mapping[str, Any]) -> list[str]:
         *log.warnings,
         *pipeline.counts.faults(),
         *found.doubts(),
-        *["no position was found"] * (not found.rows),
+        *([] if found.rows else ["no position was found"]),
     ]

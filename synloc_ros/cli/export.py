@@ -18,31 +18,26 @@ def main(arguments: Namespace) -> None:
         if arguments.vehicle in (None, point.vehicle):
             tracks[point.vehicle].append(point)
     if not tracks:
-        raise InputError(
-            f"{arguments.track}: no fixes" + f" of {arguments.vehicle}" * bool(arguments.vehicle)
-        )
+        raise InputError(f"{arguments.track}: no fixes of {arguments.vehicle or 'any vehicle'}")
     if arguments.format == "geojson":
         print(json.dumps(_geojson(tracks, _datum(arguments))))
     elif len(tracks) > 1:
         raise InputError(f"TUM holds one vehicle; choose with --vehicle among {', '.join(tracks)}")
     else:
-        for p in next(iter(tracks.values())):
-            half = (p.yaw or 0.0) / 2
-            print(
-                format_time(p.time),
-                p.x,
-                p.y,
-                p.z or 0.0,
-                0,
-                0,
-                f"{math.sin(half):.9f} {math.cos(half):.9f}",
-            )
+        for point in next(iter(tracks.values())):
+            print(_tum_line(point))
+
+
+def _tum_line(point: TrackPoint) -> str:
+    """Time, position, and a quaternion with w last."""
+    half = (point.yaw or 0.0) / 2
+    turn = f"0 0 {math.sin(half):.9f} {math.cos(half):.9f}"
+    return f"{format_time(point.time)} {point.x} {point.y} {point.z or 0.0} {turn}"
 
 
 def _datum(arguments: Namespace) -> Datum:
-    summary = (
-        arguments.track if arguments.track.is_dir() else arguments.track.parent
-    ) / "summary.json"
+    folder = arguments.track if arguments.track.is_dir() else arguments.track.parent
+    summary = folder / "summary.json"
     try:
         given = arguments.datum or json.loads(summary.read_text(encoding="utf-8"))["datum"]
         return Datum(*map(float, given))

@@ -11,7 +11,7 @@ from synloc_ros.core.exchange import own_range
 from synloc_ros.core.measurements import Epoch, Exchange, Measurement, Signal
 from synloc_ros.core.screening import screen
 from synloc_ros.core.site import Site
-from synloc_ros.estimation.models.two_way import CRYSTAL_TOLERANCE
+from synloc_ros.core.time import CRYSTAL_TOLERANCE
 from synloc_ros.formats.log_folder import LogWriter
 from synloc_ros.formats.logs import without_reading
 from synloc_ros.formats.output import output_folder, write_summary
@@ -23,27 +23,21 @@ def main(arguments: Namespace) -> None:
     counts = Counts()
     front_ends = FrontEnds(log.site, values, counts)
     with output_folder(arguments.out, arguments.overwrite) as folder:
-        with closing(
-            LogWriter(folder, _uncorrected(log.site), without_reading(log.settings))
-        ) as writer:
+        writer = LogWriter(folder, _uncorrected(log.site), without_reading(log.settings))
+        with closing(writer):
             for epoch in progress(log.epochs(), "measuring"):
                 signals = tuple(item for item in epoch.measurements if isinstance(item, Signal))
-                measured = front_ends.measure(
-                    Epoch(epoch.time, signals, epoch.vehicle)
-                ).measurements
-                writer.write(
-                    Epoch(epoch.time, (*measured, *_ranges(epoch, log.site, counts)), epoch.vehicle)
-                )
+                measured = front_ends.measure(replace(epoch, measurements=signals)).measurements
+                ranges = _ranges(epoch, log.site, counts)
+                writer.write(replace(epoch, measurements=(*measured, *ranges)))
         if not counts.used:
             cause = ", ".join(counts.faults()) or "it holds no channels, IQ or exchanges"
             raise InputError(f"{log.path}: nothing to measure; {cause}")
         write_summary(folder, {"measurements": counts.summary(), "warnings": counts.faults()})
     for fault in (*log.warnings, *counts.faults()):
         warn(fault)
-    print(
-        ", ".join(f"{n} {what} rows" for what, n in counts.used.items()),
-        f"measured into {arguments.out}",
-    )
+    taken = ", ".join(f"{count} {what} rows" for what, count in counts.used.items())
+    print(f"{taken} measured into {arguments.out}")
 
 
 def _uncorrected(site: Site) -> Site:

@@ -10,7 +10,6 @@ from typing import Any
 from synloc_ros.cli.common import check_keys, chosen_settings, progress, warn
 from synloc_ros.cli.locate import announce, locate
 from synloc_ros.core.boxes import Counts
-from synloc_ros.core.time import SECOND
 from synloc_ros.estimation.platoon import PlatoonSettings
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.formats.log_folder import LogFolder, LogWriter
@@ -55,18 +54,7 @@ def _record(scenario: Scenario, values: Mapping[str, Any], folder: Path, keep_ra
             from synloc_ros.formats.bags.writer import BagWriter
 
             raw = stack.enter_context(closing(BagWriter(folder / "raw", scenario.site, known)))
-        first = scenario.vehicles[0].name
-        steps = (
-            (
-                epoch,
-                truth,
-                dict(scenario.anchor_offsets(epoch.time))
-                if truth.vehicle == first and epoch.time % SECOND == 0
-                else {},
-            )
-            for epoch, truth in scenario.run()
-        )
-        for epoch, truth, offsets in progress(prefetched(steps), "simulating"):
+        for epoch, truth, offsets in progress(prefetched(scenario.run_with_clocks()), "simulating"):
             log.write(front_ends.measure(epoch))
             log.write_truth(truth)
             log.write_anchor_offsets(epoch.time, offsets)

@@ -35,8 +35,10 @@ def split(log: Log, pipeline: Pipeline, jobs: int) -> list[LogFolder]:
         return []
     first = log.first_vehicles()
     count = jobs or min(_cores(), len(first), MOST_BY_DEFAULT)
+    if count < 2:
+        return []
     dealt = {name: number % count for number, name in enumerate(first)}
-    return [log.only(partial(_is_dealt, dealt, count, n)) for n in range(count)] * (count > 1)
+    return [log.only(partial(_is_dealt, dealt, count, n)) for n in range(count)]
 
 
 def _cores() -> int:

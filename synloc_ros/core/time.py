@@ -8,6 +8,7 @@ from decimal import Context, Decimal, InvalidOperation
 SECOND = 10**12
 NANOSECOND = 10**3
 LIGHT_SPEED = 299_792_458.0
+CRYSTAL_TOLERANCE = 2e-5  # the frequency error of a radio that is not locked to anything
 LATEST_SECONDS = 10**11
 
 _EXACT = Context(prec=40)

@@ -96,10 +96,8 @@ def _without_conflicts(
         if older is None:
             continue
         pair = [older, owner]
-        ours, theirs = (
-            local.differences(pair, local),
-            network.view(pair, local.time).differences(pair, local),
-        )
+        ours = local.differences(pair, local)
+        theirs = network.view(pair, local.time).differences(pair, local)
         surprise = squared_distances((ours[0] - theirs[0])[None], ours[1] + theirs[1])[0]
         if owner not in known:
             _learn_wander(network, surprise, theirs[1][1, 1] / (ours[1] + theirs[1])[1, 1])

@@ -179,11 +179,9 @@ class Wheeled:
             (_SCALE, forward * rolled),
         )
 
-        spread, sources, unit = (
-            _SPREAD.repeat(mixture.count, 0),
-            np.zeros((6, 6)),
-            chain(dt, lasts)[1],
-        )
+        spread = _SPREAD.repeat(mixture.count, 0)
+        sources = np.zeros((6, 6))
+        unit = chain(dt, lasts)[1]
         _set_planar(cells(spread), (0, stride), (3, 1j * lever))
         sources[:3, :3] = settings.jerk**2 * levels.get(ALONG, UNLEARNT).factor * unit
         sources[3:, 3:] = settings.turn_noise**2 * levels.get(ACROSS, UNLEARNT).factor * unit

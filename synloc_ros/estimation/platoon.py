@@ -43,7 +43,9 @@ class Platoon:
             if estimate.vehicle not in (leader, follower):
                 continue
             due = [self._waiting.pop(follower)] if follower in self._waiting else []
-            for behind in due + [estimate] * (estimate.vehicle == follower):
+            if estimate.vehicle == follower:
+                due.append(estimate)
+            for behind in due:
                 if ahead is None or abs(behind.time - ahead.time) > STALE_AFTER:
                     continue
                 if ahead.time < behind.time and behind is estimate:

@@ -1,6 +1,8 @@
 """From the mixture over the antenna's states to one estimate of base_link."""
 
+import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,15 @@ from synloc_ros.estimation.motion import YAW_RATE
 VAGUEST_HEADING = 0.7**2
 
 
+class _Point(NamedTuple):
+    """A point of the vehicle, with its Jacobians on the motion's states. None is the identity."""
+
+    position: Array
+    velocity: Array
+    slopes: Array | None
+    velocity_slopes: Array
+
+
 def read_estimate(belief: Belief, vehicle: str, status: Status) -> Estimate:
     whole, core = belief.mixture.collapsed(), len(belief.motion.states)
     covariance = whole.covariance[0, :core, :core].copy()
@@ -24,35 +35,27 @@ def read_estimate(belief: Belief, vehicle: str, status: Status) -> Estimate:
     yaw, yaw_variance = _heading(whole, moving, velocity_covariance)
     rate = whole.index.get(YAW_RATE)
 
-    (x, y, z), (forward, left, up) = whole.state[:3], belief.settings.antenna_offset
-    position, velocity = np.array((x, y, z - up)), np.array(moving)
-    position_covariance, slopes, unknown_lever = covariance[:3, :3], None, 0.0
-    if (forward or left) and yaw is None:
-        unknown_lever = (forward**2 + left**2) / 2
+    antenna = _Point(whole.mean[0, :3].copy(), np.array(moving), None, velocity_slopes)
+    base, unknown_lever = _base_link(belief, whole, antenna, yaw)
+    position_covariance = covariance[:3, :3]
+    if base.slopes is not None:
+        position_covariance = base.slopes @ covariance @ base.slopes.T
+        velocity_covariance = base.velocity_slopes @ covariance @ base.velocity_slopes.T
+    if unknown_lever:
         position_covariance = position_covariance + np.diag([unknown_lever, unknown_lever, 0.0])
-    elif (forward or left) and yaw is not None:
-        lever = complex(forward, left) * complex(math.cos(yaw), math.sin(yaw))
-        swing = np.array([[-lever.imag], [lever.real], [0.0]])
-        position[:2] -= lever.real, lever.imag
-        slopes = np.eye(3, core) - swing * _heading_slopes(whole, moving, velocity_slopes)
-        position_covariance = slopes @ covariance @ slopes.T
-        if rate is not None:
-            velocity -= whole.state[rate] * swing[:, 0]
-            velocity_slopes = velocity_slopes - swing * np.eye(core)[rate]
-            velocity_covariance = velocity_slopes @ covariance @ velocity_slopes.T
 
     if belief.mixture.count == 1:
         (xx, xy, _), (_, yy, _), _ = position_covariance.tolist()
         scatter = Scatter(1.0, 0.0, 0.0, xx, xy, yy)
     else:
-        scatter = _scatter(belief.mixture, whole, slopes, unknown_lever)
+        scatter = _scatter(belief.mixture, whole, base.slopes, unknown_lever)
     level, along, across = protection_levels(scatter, belief.settings.risk, yaw)
     return Estimate(
         belief.time,
         vehicle,
-        position,
+        base.position,
         position_covariance,
-        velocity,
+        base.velocity,
         velocity_covariance,
         level,
         status,
@@ -64,6 +67,27 @@ def read_estimate(belief: Belief, vehicle: str, status: Status) -> Estimate:
         along,
         across,
     )
+
+
+def _base_link(
+    belief: Belief, whole: Mixture, antenna: _Point, yaw: float | None
+) -> tuple[_Point, float]:
+    """With the variance that a lever arm adds to x and y while the heading is unknown."""
+    (forward, left, up), (position, velocity, _, velocity_slopes) = (
+        belief.settings.antenna_offset,
+        antenna,
+    )
+    position[2] -= up
+    if yaw is None or not (forward or left):
+        return antenna, (forward * forward + left * left) / 2
+    lever, core = complex(forward, left) * cmath.rect(1.0, yaw), velocity_slopes.shape[1]
+    swing = np.array([[-lever.imag], [lever.real], [0.0]])
+    position[:2] -= lever.real, lever.imag
+    slopes = np.eye(3, core) - swing * _heading_slopes(whole, velocity, velocity_slopes)
+    if (rate := whole.index.get(YAW_RATE)) is not None:
+        velocity = velocity - whole.state[rate] * swing[:, 0]
+        velocity_slopes = velocity_slopes - swing * np.eye(core)[rate]
+    return _Point(position, velocity, slopes, velocity_slopes), 0.0
 
 
 def _heading(whole: Mixture, velocity: Triple, spread: Array) -> tuple[float | None, float]:
@@ -78,7 +102,7 @@ def _heading(whole: Mixture, velocity: Triple, spread: Array) -> tuple[float | N
     return (yaw, variance) if variance < VAGUEST_HEADING else (None, 0.0)
 
 
-def _heading_slopes(whole: Mixture, velocity: Triple, velocity_slopes: Array) -> Array:
+def _heading_slopes(whole: Mixture, velocity: Array, velocity_slopes: Array) -> Array:
     if YAW in whole.index:
         return np.eye(velocity_slopes.shape[1])[whole.index[YAW]]
     vx, vy, _ = velocity

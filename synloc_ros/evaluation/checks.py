@@ -6,7 +6,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from synloc_ros.core.measurements import Angle, BeamReport, Epoch, Range, Sensor, kind_of
+from synloc_ros.core.measurements import (
+    Angle,
+    BeamReport,
+    Channel,
+    Epoch,
+    Pilots,
+    Range,
+    Sensor,
+    kind_of,
+)
 from synloc_ros.core.site import Site
 from synloc_ros.core.time import SECOND, format_time, to_seconds
 
@@ -54,9 +63,7 @@ class LogChecks:
                 if kind == "radio":
                     self._gap = max(self._gap, (epoch.time - last, last))
                     self._heard[getattr(measured, "anchor", "")] += 1
-                self.has_angles |= isinstance(measured, Angle | BeamReport) or hasattr(
-                    measured, "response"
-                )
+                self.has_angles |= isinstance(measured, Angle | BeamReport | Channel | Pilots)
                 if isinstance(measured, Range) and len(self._ranges[measured.anchor]) < 1000:
                     self._ranges[measured.anchor].append(measured.range)
             yield epoch

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 from matplotlib.ticker import NullFormatter
 
-from synloc_ros.core.site import Site
+from synloc_ros.core.site import Anchor, Site
 from synloc_ros.core.time import NANOSECOND, to_seconds
 from synloc_ros.evaluation.score import ELLIPSE_95, Score
 from synloc_ros.evaluation.trace import Trace
@@ -52,6 +52,10 @@ def _column(items: Sequence[Any], name: str) -> Any:
     return np.array([getattr(item, name, None) for item in items], dtype=float)
 
 
+def _xy(items: Sequence[Any]) -> Any:
+    return np.array([_column(items, "x"), _column(items, "y")])
+
+
 def pictures(
     site: Site, trace: Trace, score: Score, published: Mapping[str, float]
 ) -> dict[str, bytes]:
@@ -70,54 +74,43 @@ def pictures(
 def _map(site: Site, trace: Trace) -> Figure:
     figure, (whole, close) = _figure(4.8, 1, 2, gridspec_kw={"width_ratios": [3, 2]})
     for number, thinned in enumerate(trace.points.values()):
-        points, truths = zip(*thinned.items, strict=True)
-        x, y = _column(points, "x"), _column(points, "y")
-        middle = slice(len(x) // 2, len(x) // 2 + ELLIPSES // 2)
-        for axes, part in [(whole, slice(None)), (close, middle)][: 1 if number else 2]:
-            if any(truths):
-                axes.plot(
-                    _column(truths[part], "x"),
-                    _column(truths[part], "y"),
-                    "--" if axes is whole else "x--",
-                    color=GREY,
-                    lw=1,
-                    label=None if number else "truth",
-                    zorder=3,
-                )
-            axes.plot(
-                x[part],
-                y[part],
-                "-" if axes is whole else ".-",
-                color=f"C{number}",
-                lw=1.2,
-                label=None if number else "estimate",
-            )
-            for point in points[part][1 :: max(len(points[part]) // ELLIPSES, 1)]:
-                axes.add_artist(_ellipse(point))
-                if axes is close:
-                    reach = math.sqrt(ELLIPSE_95 * max(point.cov_xx, point.cov_yy))
-                    axes.update_datalim(
-                        [(point.x - reach, point.y - reach), (point.x + reach, point.y + reach)]
-                    )
-    heard = {outcome.source for _, outcomes in trace.outcomes.items for outcome in outcomes}
-    anchors = [anchor for anchor in site.anchors.values() if anchor.name in heard]
-    whole.plot(
-        *np.reshape([a.position[:2] for a in anchors], (-1, 2)).T,
-        "^",
-        color="black",
-        ms=5,
-        label="anchors",
-    )
-    for anchor in anchors if len(anchors) <= LABELLED_ANCHORS else ():
-        whole.annotate(
-            anchor.name[:20], anchor.position[:2], (3, 3), textcoords="offset points", size=7
+        _draw_track(whole, thinned.items, number, marked=False)
+    first = next(iter(trace.points.values())).items
+    middle = first[len(first) // 2 :][: ELLIPSES // 2]
+    _draw_track(close, middle, 0, marked=True)
+    for point, _ in middle:
+        reach = math.sqrt(ELLIPSE_95 * max(point.cov_xx or 0.0, point.cov_yy or 0.0))
+        close.update_datalim(
+            [(point.x - reach, point.y - reach), (point.x + reach, point.y + reach)]
         )
+    heard = {outcome.source for _, outcomes in trace.outcomes.items for outcome in outcomes}
+    _draw_anchors(whole, [anchor for anchor in site.anchors.values() if anchor.name in heard])
     for axes, title in ((whole, "The whole track"), (close, "Close-up, with 95% ellipses")):
         axes.set(title=title, xlabel="x, m", ylabel="y, m")
         axes.set_aspect("equal", "datalim")
         axes.locator_params(nbins=5)
     whole.legend(loc="best")
     return figure
+
+
+def _draw_track(axes: Any, pairs: Sequence[Any], number: int, marked: bool) -> None:
+    points, truths = zip(*pairs, strict=True)
+    if any(truths):
+        style, label = "x--" if marked else "--", None if number else "truth"
+        axes.plot(*_xy(truths), style, color=GREY, lw=1, label=label, zorder=3)
+    style, label = ".-" if marked else "-", None if number else "estimate"
+    axes.plot(*_xy(points), style, color=f"C{number}", lw=1.2, label=label)
+    for point in points[1 :: max(len(points) // ELLIPSES, 1)]:
+        axes.add_artist(_ellipse(point))
+
+
+def _draw_anchors(axes: Any, anchors: list[Anchor]) -> None:
+    x, y = np.reshape([anchor.position[:2] for anchor in anchors], (-1, 2)).T
+    axes.plot(x, y, "^", color="black", ms=5, label="anchors")
+    for anchor in anchors if len(anchors) <= LABELLED_ANCHORS else ():
+        axes.annotate(
+            anchor.name[:20], anchor.position[:2], (3, 3), textcoords="offset points", size=7
+        )
 
 
 def _ellipse(point: Any) -> Ellipse:
@@ -135,30 +128,14 @@ def _errors(trace: Trace, start: int) -> Figure:
     figure, axes = _figure(3.0)
     for number, thinned in enumerate(trace.points.values()):
         points, truths = zip(*thinned.items, strict=True)
-        lines = [
-            ("protection level", RED, _column(points, "protection_level")),
-            (
-                "stated RMS error",
-                AMBER,
-                np.sqrt(_column(points, "cov_xx") + _column(points, "cov_yy")),
-            ),
-        ]
+        stated = np.sqrt(_column(points, "cov_xx") + _column(points, "cov_yy"))
+        lines = [("stated RMS error", AMBER, stated)]
+        lines.append(("protection level", RED, _column(points, "protection_level")))
         if any(truths):
-            lines.append(
-                (
-                    "horizontal error",
-                    BLUE,
-                    np.hypot(*(_column(points, a) - _column(truths, a) for a in "xy")),
-                )
-            )
-        for label, colour, values in lines[::-1]:
-            axes.semilogy(
-                _times(points, start),
-                np.maximum(values, 1e-3),
-                color=colour,
-                lw=0.8,
-                label=None if number else label,
-            )
+            lines.insert(0, ("horizontal error", BLUE, np.hypot(*(_xy(points) - _xy(truths)))))
+        for name, colour, values in lines:
+            shown, label = np.maximum(values, 1e-3), None if number else name
+            axes.semilogy(_times(points, start), shown, color=colour, lw=0.8, label=label)
     axes.set(xlabel="time, s", ylabel="m")
     axes.legend(loc="lower right", ncol=3)
     return figure

@@ -40,10 +40,8 @@ def verdict(summary: Mapping[str, Any], trace: Trace) -> tuple[bool, list[str]]:
     level = float(np.median([point.protection_level or 0.0 for point in points]))
     good = not summary["warnings"] and lost < 0.1
     if errors:
-        inside, exceeded = (
-            errors["inside_95_ellipse_share"],
-            errors["protection_level_exceeded_fixes"],
-        )
+        inside = errors["inside_95_ellipse_share"]
+        exceeded = errors["protection_level_exceeded_fixes"]
         judged = "overconfident" if inside < 0.9 else "cautious" if inside > 0.99 else "consistent"
         good = good and inside >= 0.9 and not exceeded
         said = [
@@ -69,7 +67,7 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
 
     body = "".join(line("td", row) for row in list(rows)[:MOST_ROWS])
-    return f"<table>{line('th', header)}{body}</table>"
+    return f"<table>{line('th', header)}{body}</table>" if body else ""
 
 
 def _tables(summary: Mapping[str, Any]) -> dict[str, str]:
@@ -89,8 +87,7 @@ def _tables(summary: Mapping[str, Any]) -> dict[str, str]:
             ["source", *reasons],
             ([name, *(counts.get(r, 0) for r in reasons)] for name, counts in sources.items()),
         ),
-        "Error statistics": _table(["figure", "measured", "published"], errors)
-        * bool(summary["errors"]),
+        "Error statistics": _table(["figure", "measured", "published"], errors),
         "Learnt calibration": _table(["vehicle", "state", "value", "sigma"], learnt),
         "Settings": _table(["setting", "value"], summary["settings"].items()),
     }
@@ -119,7 +116,6 @@ def write_report(
         parts.append(f'<h2>{title}</h2><img alt="{title}" src="{source}">')
     for number, (title, table) in enumerate(_tables(summary).items()):
         if table:
-            parts.append(
-                f"<details{' open' * (number == 0)}><summary>{title}</summary>{table}</details>"
-            )
+            tag = "details" if number else "details open"
+            parts.append(f"<{tag}><summary>{title}</summary>{table}</details>")
     path.write_text("\n".join(parts) + "\n</html>\n", encoding="utf-8")

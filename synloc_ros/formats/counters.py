@@ -67,10 +67,8 @@ class Unwrapper:
             self._continued(owner, stamp, time)
             for owner, stamp in zip(owners, (measured.t1, measured.t2), strict=True)
         )
-        t6, t3 = (
-            self._after(measured.t6, t1),
-            None if measured.t3 is None else self._after(measured.t3, t1),
-        )
+        t6 = self._after(measured.t6, t1)
+        t3 = None if measured.t3 is None else self._after(measured.t3, t1)
         # Each clock sees the same intervals, to within the flight time.
         t5 = self._near(measured.t5, t2 + t6 - t1)
         t4 = None if measured.t4 is None else self._near(measured.t4, t2 + (t3 or t1) - t1)

@@ -45,13 +45,12 @@ class SiteFeed:
     def __init__(self, node: Any, settings: InputSettings, on_site: Callable[[Site], None]) -> None:
         self.problem = f"waiting for anchors: set `site`, or publish {SITE_TOPIC}"
         self._settings, self._on_site, self._last = settings, on_site, None
-        self._subscription = None
         if settings.site:
             on_site(read_site(Path(settings.site), settings.datum))
             self.problem = ""
         else:
             kind = message_class(SITE_TYPE)
-            self._subscription = node.create_subscription(kind, SITE_TOPIC, self._receive, LATCHED)
+            node.create_subscription(kind, SITE_TOPIC, self._receive, LATCHED)
 
     def _receive(self, message: Any) -> None:
         if message == self._last:

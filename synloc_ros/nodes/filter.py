@@ -1,6 +1,5 @@
 """The filter node: one vehicle's measurements in, its pose and clock out."""
 
-import math
 import time
 from dataclasses import replace
 from functools import partial
@@ -33,7 +32,7 @@ from synloc_ros.methods import Filters, MethodSettings
 from synloc_ros.nodes.base import SILENT_AFTER, SiteFeed, configure, node_time, steady_timer
 from synloc_ros.nodes.diagnostics import Diagnostics
 from synloc_ros.nodes.feed import Feed, arrival
-from synloc_ros.nodes.frames import Broadcaster, StaticFrames, pose_matrix, pose_numbers
+from synloc_ros.nodes.frames import Broadcaster, StaticFrames, initial_pose
 from synloc_ros.nodes.markers import MARKERS_TOPIC, MARKERS_TYPE, markers
 from synloc_ros.nodes.messages import build, message_class
 from synloc_ros.nodes.mounting import Mounting
@@ -174,22 +173,12 @@ class FilterNode(LifecycleNode):
 
     def _on_pose(self, message: Any) -> None:
         try:
-            pose = pose_matrix(
-                pose_numbers(message.pose.pose.position, message.pose.pose.orientation)
-            )
-            if message.header.frame_id not in ("", self._frames.map_frame):
-                raise BadMeasurementError(f"not in the frame {self._frames.map_frame}")
-            used = np.reshape(message.pose.covariance, (6, 6))[np.ix_([0, 1, 5], [0, 1, 5])]
-            if not np.all(np.abs(used) < 1e12) or np.linalg.eigvalsh(used)[0] < -1e-9:
-                raise BadMeasurementError("covariance negative or not finite")
+            pose = initial_pose(message, self._frames.map_frame)
             if not self._follower:
                 raise BadMeasurementError("no site yet")
+            self._follower.set_pose(*pose)
         except BadMeasurementError as reason:
             self._counts.reject("initial pose", str(reason))
-            return
-        used = (used + used.T) / 2 + 1e-4 * np.eye(3)
-        yaw = math.atan2(pose[1, 0], pose[0, 0])
-        self._follower.set_pose(pose[:2, 3], used[:2, :2], yaw, used[2, 2])
 
     def _on_reset(self, request: Any, response: Any) -> Any:
         if self._follower:
@@ -198,12 +187,8 @@ class FilterNode(LifecycleNode):
         return response
 
     def _draw(self) -> None:
-        if (
-            self._latest
-            and self._site
-            and self._follower
-            and self._markers.get_subscription_count()
-        ):
+        is_watched = self._markers.get_subscription_count()
+        if is_watched and self._latest and self._site and self._follower:
             running, estimate = self._follower.history.filter, self._latest.estimate
             components = (
                 running.components() if isinstance(running, Localiser) else np.empty((0, 3))

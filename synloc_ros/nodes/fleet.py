@@ -53,10 +53,8 @@ class FleetNode(Node):
     def __init__(self, **options: Any) -> None:
         super().__init__("fleet", **NODE_OPTIONS, **options)
         self._values, self._complaints = configure(self, GROUPS)
-        self._inputs, self._fleet = (
-            InputSettings.from_values(self._values),
-            FleetSettings.from_values(self._values),
-        )
+        self._inputs = InputSettings.from_values(self._values)
+        self._fleet = FleetSettings.from_values(self._values)
         self._streams, self._counts = StreamSettings.from_values(self._values), Counts()
         self._members: dict[str, _Member] = {}
         self._feed: Feed | None = None

@@ -7,6 +7,7 @@ from rclpy.node import Node
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.measurements import Epoch
 from synloc_ros.core.site import Site
+from synloc_ros.estimation.platoon import PlatoonSettings
 from synloc_ros.formats.ros.fields import header, namespace_of
 from synloc_ros.formats.ros.inputs import MEASUREMENTS, route_for
 from synloc_ros.methods import FRONT_ENDS, MethodSettings
@@ -27,22 +28,19 @@ class FrontEndNode(Node):
         self._kind, self._counts = kind, Counts()
         groups = [InputSettings, FrontEndSettings, MethodSettings, FRONT_ENDS[kind].settings]
         self._values, self._complaints = configure(self, groups)
-        self._inputs, self._own = (
-            InputSettings.from_values(self._values),
-            FrontEndSettings.from_values(self._values),
-        )
+        self._inputs = InputSettings.from_values(self._values)
+        self._own = FrontEndSettings.from_values(self._values)
         self._anchors = set(self._own.anchors.replace(",", " ").split())
         self._outlets = Publishers(self)
-        for vehicle in (
-            str(self._values.get("platoon", "")).split() if self._own.per_vehicle else [""]
-        ):
+        platoon = PlatoonSettings.from_values(self._values).order
+        for vehicle in platoon if self._own.per_vehicle else [""]:
             self._outlets.open(self._topic(vehicle), MEASUREMENTS.type)
         self._feed: Feed | None = None
         self._site = SiteFeed(self, self._inputs, self._on_site)
         Diagnostics(self, self._counts, self._inspect)
 
     def _topic(self, vehicle: str) -> str:
-        return namespace_of(vehicle) * self._own.per_vehicle + MEASUREMENTS.topic
+        return (namespace_of(vehicle) if self._own.per_vehicle else "") + MEASUREMENTS.topic
 
     def _on_site(self, site: Site) -> None:
         self._front_ends = FrontEnds(site, self._values, self._counts, [self._kind])

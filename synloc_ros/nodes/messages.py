@@ -57,7 +57,7 @@ class Publishers:
     def open_inputs(self, prefix: str = "") -> None:
         """Ahead of time, so that subscribers are matched before the first message."""
         for route in WRITTEN:
-            self.open(prefix * (not route.ours) + route.topic, route.type, queue_depth(route))
+            self.open(route.topic_under(prefix), route.type, queue_depth(route))
 
     def publish(self, topic: str, kind: str, fields: Fields, qos: Any = 1000) -> None:
         self.open(topic, kind, qos).publish(build(kind, fields))

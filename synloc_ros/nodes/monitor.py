@@ -11,7 +11,9 @@ from synloc_ros.core.estimate import TrackPoint, Truth
 from synloc_ros.evaluation.score import Score, ScoreSettings, comparison
 from synloc_ros.evaluation.truth import TruthLookup
 from synloc_ros.formats.ros import outputs
+from synloc_ros.formats.ros.estimates import decode_point
 from synloc_ros.formats.ros.fields import from_exact, time_of
+from synloc_ros.formats.ros.truth import TRUE_CLOCK_TOPIC, TRUTH_TOPIC, decode_truth
 from synloc_ros.nodes.base import configure, steady_timer
 from synloc_ros.nodes.messages import message_class
 from synloc_ros.nodes.parameters import NODE_OPTIONS
@@ -34,18 +36,18 @@ class _Watch:
         for topic, kind, receive in (
             (outputs.ESTIMATE_TOPIC, outputs.ODOMETRY_TYPE, self._on_estimate),
             (outputs.CLOCK_TOPIC, outputs.CLOCK_TYPE, self._clocks.append),
-            (outputs.TRUE_CLOCK_TOPIC, outputs.CLOCK_TYPE, self._true_clocks.append),
-            (outputs.TRUTH_TOPIC, outputs.ODOMETRY_TYPE, self._on_truth),
+            (TRUE_CLOCK_TOPIC, outputs.CLOCK_TYPE, self._true_clocks.append),
+            (TRUTH_TOPIC, outputs.ODOMETRY_TYPE, self._on_truth),
         ):
             node.create_subscription(
                 message_class(kind), prefix + topic, lambda m, f=receive: f(m), KEPT
             )
 
     def _on_estimate(self, message: Any) -> None:
-        self._points.append(outputs.decode_point(message, self._name))
+        self._points.append(decode_point(message, self._name))
 
     def _on_truth(self, message: Any) -> None:
-        truth = outputs.decode_truth(message, self._name)
+        truth = decode_truth(message, self._name)
         if self._truths and truth.time < self._truths[-1].time:  # the log has looped
             self.score_all_but(0)
             self._truths.clear()
@@ -84,7 +86,7 @@ class MonitorNode(Node):
 
     def _look_around(self) -> None:
         for topic, _ in self.get_topic_names_and_types():
-            prefix = topic.removesuffix(outputs.TRUTH_TOPIC)
+            prefix = topic.removesuffix(TRUTH_TOPIC)
             if prefix != topic and prefix.startswith(self._home) and prefix not in self._watches:
                 self._watches[prefix] = _Watch(self, prefix, self._score)
         for watch in self._watches.values():

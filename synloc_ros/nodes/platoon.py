@@ -9,6 +9,7 @@ from synloc_ros.core.boxes import Counts
 from synloc_ros.core.errors import BadMeasurementError, InputError
 from synloc_ros.estimation.platoon import Platoon, PlatoonSettings
 from synloc_ros.formats.ros import outputs
+from synloc_ros.formats.ros.estimates import decode_estimate
 from synloc_ros.formats.ros.fields import header, namespace_of
 from synloc_ros.nodes.base import configure
 from synloc_ros.nodes.diagnostics import Diagnostics
@@ -39,7 +40,7 @@ class PlatoonNode(Node):
 
     def _receive(self, name: str, message: Any) -> None:
         try:
-            estimate = outputs.decode_estimate(message, name)
+            estimate = decode_estimate(message, name)
         except BadMeasurementError as reason:
             self._counts.reject("odometry", str(reason))
             return

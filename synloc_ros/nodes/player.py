@@ -19,14 +19,9 @@ from synloc_ros.core.time import SECOND, from_seconds, to_seconds
 from synloc_ros.formats.logs import ReadingSettings, open_log
 from synloc_ros.formats.ros.fields import namespace_of, stamp
 from synloc_ros.formats.ros.inputs import encode_epoch
-from synloc_ros.formats.ros.outputs import (
-    CLOCK_TYPE,
-    ODOMETRY_TYPE,
-    TRUE_CLOCK_TOPIC,
-    TRUTH_TOPIC,
-    encode_truth,
-)
+from synloc_ros.formats.ros.outputs import CLOCK_TYPE, ODOMETRY_TYPE
 from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, encode_site
+from synloc_ros.formats.ros.truth import TRUE_CLOCK_TOPIC, TRUTH_TOPIC, encode_truth
 from synloc_ros.nodes.base import LATCHED, configure, steady_timer
 from synloc_ros.nodes.messages import Publishers
 from synloc_ros.nodes.parameters import NODE_OPTIONS, given_values
@@ -109,7 +104,7 @@ class Player(Node):
             self._outlets.publish("/clock", CLOCK_MESSAGE, {"clock": stamp(now)})
 
     def _publish(self, item: Epoch | Truth) -> None:
-        prefix = namespace_of(item.vehicle) * self._settings.fleet
+        prefix = namespace_of(item.vehicle) if self._settings.fleet else ""
         if isinstance(item, Truth):
             for topic, kind, fields in encode_truth(item):
                 self._outlets.publish(prefix + topic, kind, fields)
@@ -118,7 +113,7 @@ class Player(Node):
         if item.vehicle != self._vehicle and not self._settings.fleet:
             raise InputError("there is more than one vehicle: set fleet to true")
         for route, fields in encode_epoch(item, self.get_fully_qualified_name()):
-            self._outlets.publish(prefix * (not route.ours) + route.topic, route.type, fields)
+            self._outlets.publish(route.topic_under(prefix), route.type, fields)
 
 
 class SimulatorNode(Player):

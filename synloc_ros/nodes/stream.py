@@ -32,10 +32,8 @@ class StreamNode(Node):
     def __init__(self, **options: Any) -> None:
         super().__init__("stream", **NODE_OPTIONS, **options)
         values, self._complaints = configure(self, (StreamNodeSettings, ReadingSettings))
-        self._settings, reading = (
-            StreamNodeSettings.from_values(values),
-            ReadingSettings.from_values(values),
-        )
+        self._settings = StreamNodeSettings.from_values(values)
+        reading = ReadingSettings.from_values(values)
         if not self._settings.device:
             raise InputError("the stream node needs the parameter `device`")
         self._is_kit = self._settings.protocol == "dwm1001"
@@ -60,8 +58,9 @@ class StreamNode(Node):
             except BadMeasurementError as reason:
                 self._counts.reject("line", str(reason))
                 continue
-            for measured in epoch.measurements if epoch else ():
-                assert epoch is not None
+            if epoch is None:
+                continue
+            for measured in epoch.measurements:
                 self._counts.used["row"] += 1
                 join_measurement(epochs[epoch.time, epoch.vehicle], measured)
         if epochs:
@@ -70,9 +69,8 @@ class StreamNode(Node):
         elif self._is_kit:
             self._wake(now)
         for (stamp, vehicle), measurements in epochs.items():
-            for route, fields in encode_epoch(
-                Epoch(stamp, tuple(measurements), vehicle), self.get_fully_qualified_name()
-            ):
+            whole = Epoch(stamp, tuple(measurements), vehicle)
+            for route, fields in encode_epoch(whole, self.get_fully_qualified_name()):
                 self._outlets.publish(route.topic, route.type, fields)
 
     def _publish_site(self) -> None:
@@ -93,7 +91,9 @@ class StreamNode(Node):
 
     def _inspect(self) -> tuple[list[str], dict[str, Any]]:
         silent = time.monotonic() - self._heard > SILENT_AFTER
-        problem = self._port.problem or f"no measurements from {self._port.address}" * silent
+        problem = self._port.problem or (
+            f"no measurements from {self._port.address}" if silent else ""
+        )
         return [*self._complaints, problem], {"connections": self._port.connections}
 
     def destroy_node(self) -> None:

@@ -51,11 +51,9 @@ def _direct_path(response: Array, band: Band, aperture: Aperture) -> tuple[Array
 
 
 def _first_path(resolved: Resolved, aperture: Aperture, depth: float) -> tuple[Array, Array]:
-    delays, ks, powers = (
-        resolved.parameters[:, 0],
-        resolved.parameters[:, 1:],
-        power(resolved.amplitudes),
-    )
+    delays = resolved.parameters[:, 0]
+    ks = resolved.parameters[:, 1:]
+    powers = power(resolved.amplitudes)
     count = len(delays)
     earliest = delays[powers >= depth * powers.max()].min()
     first = int(np.argmax(powers * (delays < earliest + SAME_DELAY)))

@@ -51,10 +51,8 @@ class Aperture:
         self.fit = np.linalg.pinv(self.phases)  # from small phase errors to a step in k
         self.misfit = np.eye(len(centred)) - 1 / len(centred) - self.phases @ self.fit
         nodes = np.stack(np.meshgrid(*[_NODES] * self.rank), axis=-1).reshape(-1, self.rank)
-        self._nodes, self._weights = (
-            nodes,
-            np.prod(np.meshgrid(*[_WEIGHTS] * self.rank), axis=0).ravel(),
-        )
+        self._nodes = nodes
+        self._weights = np.prod(np.meshgrid(*[_WEIGHTS] * self.rank), axis=0).ravel()
 
     def unit(self, k: Array) -> Array:
         """Directions [..., 3] in the anchor's frame."""

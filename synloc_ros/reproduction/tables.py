@@ -49,12 +49,9 @@ def run_study(study: Study, quick: bool, parallel: Any) -> Table:
     for number, result in enumerate(results):
         for index, score in zip(_lines_for(study, number), result, strict=True):
             scores[index].append(score)
-    header = [
-        "method",
-        "runs (locked out)",
-        *map(_heading, study.figures),
-        *["RMSE / bound, m"] * study.bound,
-    ]
+    header = ["method", "runs (locked out)", *map(_heading, study.figures)]
+    if study.bound:
+        header.append("RMSE / bound, m")
     rows = [_row(study, line, own) for line, own in zip(study.lines, scores, strict=True)]
     return study.title, header, rows
 

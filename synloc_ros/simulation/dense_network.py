@@ -151,10 +151,8 @@ class DenseNetwork(Scenario):
             delay = clocks + from_seconds(flight + BARE_DELAY_SIGMA * rng.standard_normal())
             yield Uplink(head.name, delay, BARE_DELAY_SIGMA)
             return
-        paths, window = (
-            self._links.paths(time, vehicle, head),
-            flight + WINDOW_SIGMA * rng.standard_normal(),
-        )
+        paths = self._links.paths(time, vehicle, head)
+        window = flight + WINDOW_SIGMA * rng.standard_normal()
         ports = (cylinder_pattern(paths.at_anchor @ head.to_map) @ paths.gains[..., None])[..., 0]
         bins = (np.arange(PILOTS) - (PILOTS - 1) / 2) * SPACING
         response = ports.T @ np.exp(

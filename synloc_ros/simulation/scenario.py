@@ -78,14 +78,20 @@ class Scenario(ABC):
     def run(self) -> Iterator[tuple[Epoch, Truth]]:
         """Every vehicle's epochs in time order, each with the truth at that instant."""
         common = self._common
-        periods = [self.radio_period, *[WHEEL_PERIOD] * common.wheels, *[IMU_PERIOD] * common.imu]
-        periods += [GNSS_PERIOD] * common.gnss
+        sensors = {WHEEL_PERIOD: common.wheels, IMU_PERIOD: common.imu, GNSS_PERIOD: common.gnss}
+        periods = [self.radio_period, *(period for period, used in sensors.items() if used)]
         elapsed = from_seconds(common.start) // self.radio_period * self.radio_period
         end = elapsed + from_seconds(self.duration)
         while elapsed <= end:
             for vehicle in self.vehicles:
                 yield self._step(elapsed, vehicle)
             elapsed = min((elapsed // period + 1) * period for period in periods)
+
+    def run_with_clocks(self) -> Iterator[tuple[Epoch, Truth, dict[str, int]]]:
+        """The same, with the true offsets of the anchors' clocks once a second."""
+        for epoch, truth in self.run():
+            due = epoch.time % SECOND == 0 and epoch.vehicle == self.vehicles[0].name
+            yield epoch, truth, dict(self.anchor_offsets(epoch.time)) if due else {}
 
     def _step(self, elapsed: int, vehicle: Vehicle) -> tuple[Epoch, Truth]:
         common, time = self._common, START + elapsed

@@ -74,10 +74,8 @@ def test_evaluate_against_a_known_error(synloc, tmp_path):
 
 
 def test_exports(synloc, result):
-    last, tum = (
-        rows(result / "track.csv")[-1],
-        synloc("export", result, "--format", "tum")[1].splitlines()[-1].split(),
-    )
+    last = rows(result / "track.csv")[-1]
+    tum = synloc("export", result, "--format", "tum")[1].splitlines()[-1].split()
     assert [float(cell) for cell in tum[:3]] == [float(last[name]) for name in ("time", "x", "y")]
     assert 2 * math.atan2(float(tum[6]), float(tum[7])) == pytest.approx(
         float(last["yaw"]), abs=1e-6

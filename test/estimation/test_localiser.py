@@ -241,10 +241,8 @@ def test_smoothing_beats_filtering_and_closes_an_outage():
         Epoch(e.time, ()) if 8 < seconds(e.time) < 11 else e
         for e in yard.epochs(20, yard.exchanges)
     ]
-    causal, smoothed = (
-        yard.errors(yard.locate(epochs)),
-        yard.errors(yard.locate(epochs, smooth=True)),
-    )
+    causal = yard.errors(yard.locate(epochs))
+    smoothed = yard.errors(yard.locate(epochs, smooth=True))
     assert np.median(smoothed) < 0.7 * np.median(causal)
     assert smoothed.max() < 0.4 * causal.max()
 

@@ -62,11 +62,9 @@ def test_umi_statistics_match_sionnas(data, clear):
     theirs, truths = zip(
         *((row.channel.response, t) for row, t in pairs if row.blocked != clear), strict=True
     )
-    tilt, rng, panel = (
-        rotation(0, math.radians(20), 0),
-        np.random.default_rng(0),
-        Panel.planar(3, 3),
-    )
+    tilt = rotation(0, math.radians(20), 0)
+    rng = np.random.default_rng(0)
+    panel = Panel.planar(3, 3)
     rays = (
         direction(*np.array([[t["azimuth"], t["elevation"]] for t in truths], dtype=float).T)
         @ tilt.T

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from synloc_ros.core.exchange import own_range
 from synloc_ros.core.measurements import Exchange
 from synloc_ros.core.site import Anchor
-from synloc_ros.core.time import LIGHT_SPEED, SECOND, to_metres, to_seconds
+from synloc_ros.core.time import CRYSTAL_TOLERANCE, LIGHT_SPEED, SECOND, to_metres, to_seconds
 from synloc_ros.estimation.belief import VEHICLE, Belief
 from synloc_ros.estimation.each import pick
 from synloc_ros.estimation.models.clocks import add_clocks, add_skews, clock_origin
@@ -20,7 +20,6 @@ from synloc_ros.estimation.models.sight import Sight, add_link_errors, set_noise
 from synloc_ros.estimation.update import Row
 
 GUESSED_JITTER = 2e-9
-CRYSTAL_TOLERANCE = 2e-5
 CLOCK_PATIENCE = SECOND
 CLOCK_GATE = 5.0
 _LOGGER_LEAD, _AGREED, _DISAGREED = "logger lead", "clock agreed", "clock disagreed"

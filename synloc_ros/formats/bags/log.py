@@ -20,9 +20,16 @@ from synloc_ros.formats.bags.types import type_store
 from synloc_ros.formats.log_folder import group_epochs
 from synloc_ros.formats.ordering import by_time
 from synloc_ros.formats.ros import outputs
+from synloc_ros.formats.ros.estimates import decode_point
 from synloc_ros.formats.ros.fields import from_exact, namespace_of, stamp_in, vehicle_in
 from synloc_ros.formats.ros.inputs import INPUTS
 from synloc_ros.formats.ros.site import SITE_TYPE, decode_site
+from synloc_ros.formats.ros.truth import (
+    TRUE_ANCHOR_CLOCKS_TOPIC,
+    TRUE_CLOCK_TOPIC,
+    TRUTH_TOPIC,
+    decode_truth,
+)
 from synloc_ros.formats.schema import DEFAULT_VEHICLE
 from synloc_ros.formats.text import parse_yaml
 
@@ -129,14 +136,10 @@ class Bag:
                     )
 
     def track(self, names: Mapping[str, str] | None = None) -> Iterator[TrackPoint]:
-        return self.poses(
-            outputs.ESTIMATE_TOPIC, outputs.CLOCK_TOPIC, outputs.decode_point, names or {}
-        )
+        return self.poses(outputs.ESTIMATE_TOPIC, outputs.CLOCK_TOPIC, decode_point, names or {})
 
     def truth(self, names: Mapping[str, str] | None = None) -> Iterator[Truth]:
-        return self.poses(
-            outputs.TRUTH_TOPIC, outputs.TRUE_CLOCK_TOPIC, outputs.decode_truth, names or {}
-        )
+        return self.poses(TRUTH_TOPIC, TRUE_CLOCK_TOPIC, decode_truth, names or {})
 
 
 class BagLog:
@@ -202,7 +205,7 @@ class BagLog:
         return self._bag.truth(self._names)
 
     def anchor_offsets(self) -> Iterator[Truth]:
-        wanted = {outputs.TRUE_ANCHOR_CLOCKS_TOPIC: outputs.ANCHOR_CLOCKS_TYPE}
+        wanted = {TRUE_ANCHOR_CLOCKS_TOPIC: outputs.ANCHOR_CLOCKS_TYPE}
         for time, _, _, message in self._bag.messages(wanted):
             for clock in message.clocks:
                 yield Truth(

@@ -9,11 +9,12 @@ from synloc_ros.formats.logs import pairs
 from synloc_ros.formats.ros import outputs
 from synloc_ros.formats.ros.inputs import INPUTS
 from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE
+from synloc_ros.formats.ros.truth import TRUE_CLOCK_TOPIC, TRUTH_TOPIC
 
 DELAY = 4  # s for the nodes to start and to match
 _PLAYED = {route.topic: route.type for route in INPUTS} | {
-    outputs.TRUTH_TOPIC: outputs.ODOMETRY_TYPE,
-    outputs.TRUE_CLOCK_TOPIC: outputs.CLOCK_TYPE,
+    TRUTH_TOPIC: outputs.ODOMETRY_TYPE,
+    TRUE_CLOCK_TOPIC: outputs.CLOCK_TYPE,
 }
 
 
@@ -36,8 +37,8 @@ def play_command(values: Mapping[str, Any], home: str) -> list[str] | None:
     return [
         *("ros2", "bag", "play", str(path), "--disable-keyboard-controls", "--clock=100"),
         *(f"--delay={DELAY}", f"--rate={values.get('rate', 1)}"),
-        *[f"--start-offset={start}"] * bool(start),
-        *["--loop"] * bool(values.get("loop")),
+        *([f"--start-offset={start}"] if start else []),
+        *(["--loop"] if values.get("loop") else []),
         *("--topics", *names),
         *("--remap", *(f"{theirs}:={ours}" for theirs, ours in names.items())),
     ]

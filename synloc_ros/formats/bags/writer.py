@@ -24,6 +24,7 @@ from synloc_ros.formats.ros import outputs
 from synloc_ros.formats.ros.fields import Fields, exact, namespace_of
 from synloc_ros.formats.ros.inputs import encode_epoch
 from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, encode_site
+from synloc_ros.formats.ros.truth import TRUE_ANCHOR_CLOCKS_TOPIC, encode_truth
 
 METADATA_VERSION: Final = 8  # the newest that Humble's player reads
 _NEVER = interfaces.QosTime(0, 0)
@@ -73,7 +74,7 @@ class BagWriter:
             self._put(epoch.time, namespace_of(epoch.vehicle) + route.topic, route.type, fields)
 
     def write_truth(self, truth: Truth) -> None:
-        for topic, kind, fields in outputs.encode_truth(truth):
+        for topic, kind, fields in encode_truth(truth):
             self._put(truth.time, namespace_of(truth.vehicle) + topic, kind, fields)
 
     def write_anchor_offsets(self, time: int, offsets: dict[str, int]) -> None:
@@ -85,7 +86,7 @@ class BagWriter:
         ]
         if clocks:
             fields = outputs.anchor_clocks(time, clocks)
-            self._put(time, outputs.TRUE_ANCHOR_CLOCKS_TOPIC, outputs.ANCHOR_CLOCKS_TYPE, fields)
+            self._put(time, TRUE_ANCHOR_CLOCKS_TOPIC, outputs.ANCHOR_CLOCKS_TYPE, fields)
 
     def write_estimate(self, estimate: Estimate) -> None:
         for product in outputs.PRODUCTS[:2]:

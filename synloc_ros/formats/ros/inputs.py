@@ -37,6 +37,10 @@ class Input:
     def ours(self) -> bool:
         return self.type.startswith("synloc_ros/")
 
+    def topic_under(self, prefix: str) -> str:
+        """A fleet shares our topics; the standard ones go in each vehicle's namespace."""
+        return self.topic if self.ours else prefix + self.topic
+
 
 MEASUREMENTS = Input(
     "radio/measurements",

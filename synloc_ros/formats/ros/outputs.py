@@ -1,20 +1,17 @@
-"""The messages that carry an estimate, and truth."""
+"""The messages that carry an estimate."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.estimate import (
     AnchorClock,
     ClockEstimate,
     Estimate,
     Outcome,
-    TrackPoint,
-    Truth,
 )
 from synloc_ros.core.geodesy import Datum
 from synloc_ros.core.geometry import Array, as_vector, rotation
@@ -22,17 +19,14 @@ from synloc_ros.core.time import to_seconds
 from synloc_ros.formats.ros.fields import (
     Fields,
     exact,
-    from_xyz,
     header,
     heading,
     stamp,
-    time_of,
     xyz,
 )
 
 ODOMETRY_TYPE, CLOCK_TYPE = "nav_msgs/msg/Odometry", "synloc_ros/msg/ClockOffset"
-ESTIMATE_TOPIC, TRUTH_TOPIC = "odometry/synloc", "odometry/truth"
-CLOCK_TOPIC, TRUE_CLOCK_TOPIC = "clock_offset", "clock_offset/truth"
+ESTIMATE_TOPIC, CLOCK_TOPIC = "odometry/synloc", "clock_offset"
 
 # Consumers read 0 as certainty, so every axis gets an honest finite variance.
 TILT_VARIANCE = 0.1**2
@@ -168,7 +162,6 @@ PRODUCTS = (
     Product("gps/synloc", "sensor_msgs/msg/NavSatFix", _fix),
 )
 ANCHOR_CLOCKS_TOPIC, ANCHOR_CLOCKS_TYPE = "anchor_clocks", "synloc_ros/msg/AnchorClocks"
-TRUE_ANCHOR_CLOCKS_TOPIC = "anchor_clocks/truth"
 STATUS_TOPIC, STATUS_TYPE = "synloc/status", "synloc_ros/msg/FilterStatus"
 
 
@@ -196,75 +189,9 @@ def status(estimate: Estimate, outcomes: list[Outcome], context: Context) -> Fie
     }
 
 
-def encode_truth(truth: Truth) -> list[tuple[str, str, Fields]]:
-    """Topic, type and fields. A variance of 1e3 marks a z or yaw that the truth lacks."""
-    yaw, unknown = truth.yaw or 0.0, np.zeros((6, 6))
-    unknown[2, 2], unknown[5, 5] = 1e3 * (truth.z is None), 1e3 * (truth.yaw is None)
-    pose = {"position": xyz((truth.x, truth.y, truth.z or 0.0)), "orientation": heading(yaw)}
-    velocity = np.array(truth.velocity or (0, 0, 0)) @ rotation(0.0, 0.0, yaw)
-    fields = {
-        "header": header(truth.time, Context.map_frame),
-        "child_frame_id": Context.base_frame,
-        "pose": {"pose": pose, "covariance": unknown.ravel()},
-        "twist": {"twist": {"linear": xyz(velocity)}},
-    }
-    messages = [(TRUTH_TOPIC, ODOMETRY_TYPE, fields)]
-    if truth.clock_offset is not None:
-        clock = ClockEstimate(truth.clock_offset, 0.0, np.zeros((2, 2)))
-        fields = clock_fields(truth.time, truth.vehicle, clock, Context.reference)
-        messages.append((TRUE_CLOCK_TOPIC, CLOCK_TYPE, fields))
-    return messages
-
-
-def decode_truth(message: Any, vehicle: str) -> Truth:
-    pose, covariance = message.pose.pose, message.pose.covariance
-    x, y, z = from_xyz(pose.position)
-    yaw = 2 * math.atan2(pose.orientation.z, pose.orientation.w)
-    known_z, known_yaw = covariance[14] < 1e3, covariance[35] < 1e3
-    return Truth(
-        time_of(message), vehicle, x, y, z if known_z else None, yaw if known_yaw else None
-    )
-
-
-def decode_estimate(message: Any, vehicle: str) -> Estimate:
-    """Position and velocity in the map, from an Odometry."""
-    turn = message.pose.pose.orientation
-    place, speed = (
-        np.reshape(part.covariance, (6, 6))[:3, :3] for part in (message.pose, message.twist)
-    )
-    position, velocity = (
-        np.array(from_xyz(message.pose.pose.position)),
-        np.array(from_xyz(message.twist.twist.linear)),
-    )
-    numbers = np.concatenate([position, velocity, place.ravel(), speed.ravel(), [turn.z, turn.w]])
-    if (
-        not np.all(np.abs(numbers) < 1e15)
-        or min(np.linalg.eigvalsh(c)[0] for c in (place, speed)) < 0
-    ):
-        raise BadMeasurementError("not finite, or a negative covariance")
-    to_map = rotation(0.0, 0.0, 2 * math.atan2(turn.z, turn.w))
-    return Estimate(
-        time_of(message),
-        vehicle,
-        position,
-        place,
-        to_map @ velocity,
-        to_map @ speed @ to_map.T,
-        0.0,
-    )
-
-
 def anchor_clocks(time: int, clocks: list[AnchorClock]) -> Fields:
     return {
         "header": header(time, ""),
         "clocks": [clock_fields(time, item.anchor, item.clock, item.reference) for item in clocks],
         "linked": [item.linked for item in clocks],
     }
-
-
-def decode_point(message: Any, vehicle: str) -> TrackPoint:
-    x, y, z = from_xyz(message.pose.pose.position)
-    xx, xy, yy, zz = (float(message.pose.covariance[i]) for i in (0, 1, 7, 14))
-    return TrackPoint(
-        time_of(message), vehicle, x, y, z, cov_xx=xx, cov_xy=xy, cov_yy=yy, cov_zz=zz
-    )

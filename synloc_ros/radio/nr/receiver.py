@@ -99,11 +99,9 @@ class Receiver:
         """Any other capture: each cell's best block gives delay and Doppler, and no angle."""
         from synloc_ros.radio.nr import search
 
-        rate, settings, carrier = (
-            burst.sample_rate,
-            self._settings,
-            burst.carrier + self._settings.ssb_offset,
-        )
+        rate = burst.sample_rate
+        settings = self._settings
+        carrier = burst.carrier + self._settings.ssb_offset
         reach = min(settings.largest_offset, 4 * settings.scs)
         blocks = [
             b

@@ -1,0 +1,158 @@
+"""The command line's grammar. It imports nothing heavy, so that --help is quick."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+PLATFORMS = ("train", "truck", "car", "robot", "pedestrian")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
+    return int(text)
+
+
+def _add_settings(parser: Any) -> None:
+    parser.add_argument("--platform", choices=PLATFORMS, help="motion model and defaults")
+    parser.add_argument("--height", type=float, metavar="M", help="the antenna's known z")
+    parser.add_argument("--method", metavar="NAME", help="default, or a published method")
+    parser.add_argument("--config", type=Path, metavar="FILE", help="YAML file of settings")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="one setting; repeatable"
+    )
+
+
+def _add_output(parser: Any) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder to create")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results in it")
+
+
+def _add_remap(parser: Any) -> None:
+    parser.add_argument(
+        "--remap", action="append", default=[], metavar="THEIRS:=OURS", help="rename a bag's topic"
+    )
+
+
+def _add_log(parser: Any) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG", help="a log folder or a bag")
+    parser.add_argument("--site", metavar="PATH", help="anchors to use in place of the log's")
+    parser.add_argument(
+        "--column", action="append", dest="columns", metavar="THEIRS:=OURS", help="rename a column"
+    )
+    parser.add_argument(
+        "--tick", type=float, metavar="S", help="radio stamps count ticks this long"
+    )
+    parser.add_argument("--counter-bits", type=int, metavar="N", help="and wrap at this many bits")
+    _add_remap(parser)
+    _add_settings(parser)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="synloc", description="Position and clock offset from the radio network.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *groups: Any) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name, help=summary, description=summary[0].upper() + summary[1:] + "."
+        )
+        for add in groups:
+            add(sub)
+        return sub
+
+    _add_locating(command)
+    _add_recording_tools(command)
+    _add_track_tools(command)
+    _add_studies(command)
+    return parser
+
+
+def _add_locating(command: Any) -> None:
+    run = command("run", "simulate a scenario and locate in it", _add_output, _add_settings)
+    run.add_argument("scenario", metavar="SCENARIO", help="hst, car, udn, platoon, or a YAML file")
+    run.add_argument("--seed", type=int, metavar="N", help="seeds the simulator")
+    run.add_argument("--duration", type=float, metavar="S", help="seconds; default the whole route")
+    locate = command("locate", "turn a recording into a track", _add_log, _add_output)
+    for sub in (run, locate):
+        sub.add_argument("--smooth", action="store_true", help="use later measurements too")
+        sub.add_argument("--bag", action="store_true", help="also write a bag, in DIR/bag")
+        sub.add_argument("--no-report", action="store_true", help="skip report.html")
+        sub.add_argument(
+            "--jobs",
+            type=_count,
+            default=0,
+            metavar="N",
+            help="processes that share a fleet; default: all cores",
+        )
+    run.add_argument("--iq", action="store_true", help="keep IQ or pilots, as a bag in DIR/raw")
+
+
+def _add_recording_tools(command: Any) -> None:
+    command("measure", "run the front ends alone", _add_log, _add_output)
+    command("convert", "turn a log folder into a bag, or back", _add_log, _add_output)
+    command("check", "say what is wrong with a log or a site", _add_log)
+    command(
+        "calibrate", "estimate the anchors' delays and poses from a drive", _add_log, _add_output
+    )
+
+    cells = command("cells", "find the NR cells in an IQ recording")
+    cells.add_argument("recording", type=Path, metavar="FILE.sigmf-meta")
+    cells.add_argument("--scs", type=float, required=True, metavar="HZ", help="subcarrier spacing")
+    cells.add_argument("--ssb-frequency", type=float, metavar="HZ", help="default: the centre")
+    cells.add_argument(
+        "--largest-offset", type=float, metavar="HZ", help="carrier offset to search"
+    )
+
+
+def _add_track_tools(command: Any) -> None:
+    evaluate = command("evaluate", "score a track against truth", _add_remap)
+    export = command("export", "print a track as TUM or GeoJSON")
+    for sub in (evaluate, export):
+        sub.add_argument(
+            "track", type=Path, metavar="TRACK", help="track.csv, its folder, or a bag"
+        )
+    evaluate.add_argument(
+        "truth",
+        type=Path,
+        nargs="?",
+        metavar="TRUTH",
+        help="truth.csv, a log or a bag; default: beside the track",
+    )
+    evaluate.add_argument(
+        "--settle", type=float, default=2.0, metavar="S", help="seconds not scored"
+    )
+    export.add_argument("--format", choices=("tum", "geojson"), required=True)
+    export.add_argument("--vehicle", metavar="NAME")
+    export.add_argument("--datum", type=float, nargs=3, metavar=("LAT", "LON", "ALT"))
+
+
+def _add_studies(command: Any) -> None:
+    plan = command("plan", "map the error bounds of a layout", _add_output, _add_settings)
+    plan.add_argument("layout", type=Path, metavar="SITE", help="a folder with anchors.csv")
+    plan.add_argument("--route", type=Path, metavar="FILE", help="CSV of time, x, y to bound along")
+    reproduce = command("reproduce", "rebuild the papers' results beside ours", _add_output)
+    reproduce.add_argument("--quick", action="store_true", help="short runs, under five minutes")
+    reproduce.add_argument(
+        "--only", action="append", default=[], metavar="STUDY", help="repeatable"
+    )
+    reproduce.add_argument("--jobs", type=_count, default=0, metavar="N", help="default: all cores")
+    reproduce.add_argument("--dask", metavar="ADDRESS", help="run on this Dask scheduler")
+
+    train = command("train-nlos", "train the network that detects blocked links", _add_output)
+    train.add_argument(
+        "logs",
+        type=Path,
+        nargs="*",
+        metavar="LOG",
+        help="labelled channels; with none, a shipped model is rebuilt",
+    )
+    train.add_argument("--model", choices=("default", "paper"), default="default")
+    train.add_argument("--fine-tune", metavar="MODEL", help="start from default, paper or a file")
+    train.add_argument("--split", choices=("link", "site"), default="link", help="what to hold out")
+    train.add_argument("--channels", type=_count, metavar="N", help="how many to simulate")
+    train.add_argument("--seed", type=_count, default=0, metavar="N")
