@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.estimate import TrackPoint, Truth
 from synloc_ros.core.measurements import Epoch, LinkVerdict, Radio
 from synloc_ros.core.site import Site
 from synloc_ros.estimation.platoon import Platoon, PlatoonSettings
-from synloc_ros.evaluation.limit import run_bound
+from synloc_ros.evaluation.limit import as_the_bound_assumes, run_bound
 from synloc_ros.evaluation.score import Score, ScoreSettings
 from synloc_ros.pipeline import FrontEnds, Pipeline
 from synloc_ros.scenarios import SCENARIOS, resolve
@@ -20,10 +22,12 @@ Run = list[tuple[Epoch, Truth, dict[str, int]]]
 
 @dataclass(frozen=True)
 class Variant:
-    """One way of locating in a run. With `links`, only that many of the nearest are kept."""
+    """One way of locating in a run. With `links`, only that many of the nearest are kept. With
+    `white`, the measurements' errors are redrawn as the bound assumes them."""
 
     values: Values = field(default_factory=dict)
     links: int | None = None
+    white: bool = False
 
     @property
     def front_end_method(self) -> str:
@@ -89,6 +93,9 @@ def compare(
             (_narrowed(epoch, variant.links, verdicts), truth, offsets)
             for epoch, truth, offsets in runs[variant.front_end_method]
         ]
+        if variant.white:
+            rng = np.random.default_rng(values.get("seed", 0))
+            run = [(as_the_bound_assumes(site, e, truth, rng), truth, c) for e, truth, c in run]
         scores.append(score := locate(site, run, values))
         if bound and variant.front_end_method == "default":
             known = values.get("height") is not None, values.get("clock") != "perfect"

@@ -28,6 +28,7 @@ class Line(NamedTuple):
 
 
 OURS = Line("default")
+OURS_ON_WHITE = Line("default, errors redrawn white", Variant(white=True))
 
 
 def method(

@@ -7,6 +7,7 @@ from synloc_ros.reproduction.study import (
     FUSED,
     MEAN,
     OURS,
+    OURS_ON_WHITE,
     P95,
     P99,
     Study,
@@ -21,7 +22,7 @@ STUDIES = [
         "Train, with what the paper knows: 43 km, no map, perfect clock",
         "hst_paper",
         (MEAN, P95, P99, "horizontal_under_1_m_share", ELLIPSE),
-        (OURS, *_PUBLISHED),
+        (OURS, OURS_ON_WHITE, *_PUBLISHED),
         bound=True,
     ),
     Study(
