@@ -111,9 +111,9 @@ def test_a_fleet_on_three_hosts_rides_out_faults(network, tmp_path):
 
     assert sorted(map(sorted, served)) == [["fleet0"], ["fleet1"]]
     for name, messages in depot.heard.items():
-        for start, until in normal:
+        for (start, until), limit in zip(normal, (0.1, 0.3, 0.1, 0.1), strict=True):
             errors = depot.errors(name, start + 3, until)
-            assert len(errors) >= 10 and rms(errors) < 0.5, (name, start, errors)
+            assert len(errors) >= 10 and rms(errors) < limit, (name, start, errors)
         for message in messages:
             place, covariance = message.pose.pose.position, message.pose.covariance
             assert np.isfinite(covariance).all()

@@ -23,6 +23,7 @@ STUDIES = [
         "hst_paper",
         (MEAN, P95, P99, "horizontal_under_1_m_share", ELLIPSE),
         (OURS, OURS_ON_WHITE, *_PUBLISHED),
+        seeds=3,
         bound=True,
     ),
     Study(
