@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from synloc_ros.reproduction.study import FIRST_SEED, RMSE, Line, Study
 
 Table = tuple[str, list[str], list[list[str]]]  # title, header, rows
 
-QUICK_SEEDS, FEWEST_FOR_AN_INTERVAL = 2, 3
+QUICK_SEEDS, FEWEST_FOR_AN_INTERVAL, MOST_GROUPS = 2, 3, 10
 LOCKED_OUT = 2.0  # m of median error in a run
 _WORDS = {
     "horizontal_": "",
@@ -63,12 +64,11 @@ def _heading(name: str) -> str:
 
 
 def _row(study: Study, line: Line, scores: list[Score]) -> list[str]:
-    total, each = pooled(scores), [score.summary() for score in scores]
-    lost = sum(figures.get("horizontal_median_m", np.inf) > LOCKED_OUT for figures in each)
-    row = [line.label, f"{len(scores)} ({lost})"]
-    for number, name in enumerate(study.figures):
-        cell = _cell(name, total, [figures[name] for figures in each if name in figures])
-        published = line.published[number] if number < len(line.published) else None
+    total, partial = pooled(scores), _leaving_out(scores)
+    medians = (score.summary().get("horizontal_median_m", np.inf) for score in scores)
+    row = [line.label, f"{len(scores)} ({sum(median > LOCKED_OUT for median in medians)})"]
+    for name, published in zip_longest(study.figures, line.published):
+        cell = _cell(name, total, [figures[name] for figures in partial if name in figures])
         row.append(cell if published is None else f"{cell} [{_number(name, published)}]")
     if study.bound:
         bounded = [score for score in scores if len(score.samples.get("bound", ()))]
@@ -82,15 +82,29 @@ def _against_bound(scores: list[Score]) -> str:
     return f"{error:.3g} / {bound:.3g} = {error / bound:.2f}"
 
 
-def _cell(name: str, total: dict[str, float], runs: list[float]) -> str:
+def _leaving_out(scores: list[Score]) -> list[dict[str, float]]:
+    """The pooled figures without each of up to ten groups of runs."""
+    groups = min(len(scores), MOST_GROUPS)
+    return [
+        pooled(score for run, score in enumerate(scores) if run % groups != group)
+        for group in range(groups)
+    ]
+
+
+def jackknife_interval(partial: list[float]) -> float:
+    """Half the 95% interval of a figure, from its values without each group of runs."""
+    freedom = len(partial) - 1
+    return float(student.ppf(0.975, freedom) * np.sqrt(freedom) * np.std(partial))
+
+
+def _cell(name: str, total: dict[str, float], partial: list[float]) -> str:
     if name not in total:
         return ""
     if name.endswith("_fixes"):
         return f"{total[name]} of {total['scored_fixes']}"
-    if len(runs) < FEWEST_FOR_AN_INTERVAL or "_max_" in name:
+    if len(partial) < FEWEST_FOR_AN_INTERVAL or "_max_" in name:
         return _number(name, total[name])
-    spread = student.ppf(0.975, len(runs) - 1) * np.std(runs, ddof=1) / np.sqrt(len(runs))
-    return f"{_number(name, total[name])} ± {_number(name, spread, 1)}"
+    return f"{_number(name, total[name])} ± {_number(name, jackknife_interval(partial), 1)}"
 
 
 def _number(name: str, value: float, digits: int = 3) -> str:
