@@ -16,6 +16,7 @@ REPEAT_SHARE = 0.7  # of a detour's rows that read as they last did
 REPEAT_DRIFT = 0.05  # of a detour, from one epoch to the next
 SMOOTHING, REPEAT_SPREAD = 0.5, 1.5  # and the variance around that memory, over the innovation's
 STANDS_OUT = 6.0  # squared sigmas
+FREELY_SHORT = 0.05  # the `short` share from which a distance pays only once for staying short
 STRONGEST_VERDICT = 0.98
 DECISIVE_RATIO = 2.0
 WORTH_KEEPING = 2e-3
@@ -50,13 +51,15 @@ def _blocked_density(maths: Maths, innovation: Innovation, known: LinkState, sho
     row, residual, variance = innovation.row, innovation.residual, innovation.variance
     width = row.blocked_width * row.blocked_width + 2.0 * variance
     density = maths.sqrt(width) / (math.pi * (width + residual * residual))
+    cut = 1.0
+    if row.delayed:
+        cut = short + 2.0 * (1.0 - short) * maths.normal_cdf(residual / maths.sqrt(variance))
+        density = density * cut
     if (last := known.get(row.quantity)) is not None:
         spread = REPEAT_SPREAD * variance + (REPEAT_DRIFT * last) ** 2
         again = maths.exp(-0.5 * (residual - last) ** 2 / spread) / maths.sqrt(math.tau * spread)
-        density = density + REPEAT_SHARE * known[_DETOURED] * (again / (1 + row.delayed) - density)
-    if row.delayed:
-        late = maths.normal_cdf(residual / maths.sqrt(variance))
-        density = density * (short + 2.0 * (1.0 - short) * late)
+        again = again * maths.minimum(cut / FREELY_SHORT, 1.0) ** 2
+        density = density + REPEAT_SHARE * known[_DETOURED] * (again - density)
     return density
 
 

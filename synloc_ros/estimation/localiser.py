@@ -24,7 +24,6 @@ from synloc_ros.estimation.readout import read_estimate
 from synloc_ros.estimation.rivalry import (
     DOUBT_CLEARED,
     DOUBT_RAISED,
-    RIVAL_LIFE,
     Record,
     Rival,
     position_outcomes,
@@ -148,7 +147,7 @@ class Localiser:
 
     def _try_rival(self, epoch: Epoch, likelihood: float) -> None:
         rival, doubt = self._rival, self._record.doubt
-        if doubt < DOUBT_CLEARED or (rival and epoch.time - rival.started > RIVAL_LIFE):
+        if doubt < DOUBT_CLEARED or (rival and rival.is_spent(self._record)):
             self._rival = None
             return
         if rival is None:

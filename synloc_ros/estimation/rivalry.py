@@ -14,7 +14,8 @@ from synloc_ros.estimation.belief import Belief
 
 DOUBT_RAISED, DOUBT_CLEARED = 0.45, 0.3
 LEAD_TO_WIN = 25.0  # log-likelihood ratio
-RIVAL_LIFE = 8 * SECOND
+SHORTEST_LIFE, RIVAL_LIFE = SECOND, 8 * SECOND
+SETTLED = 4  # components
 SUPPORT_MEMORY = 0.7
 DISTANCES = ("range", "exchange", "uplink", "downlink")
 FAR_OFF = 60.0  # m: longer than any usual detour
@@ -105,6 +106,15 @@ class Rival:
         if ours == len(sources) and (ours > 1 or self.one_suffices):
             return 2 * SECOND
         return 4 * SECOND if ours > max(theirs, 1) else RIVAL_LIFE + 1
+
+    def is_spent(self, running: Record) -> bool:
+        """Old; or settled and as plainly wrong as the running filter. It may then have
+        started on the same detour, and the next may not."""
+        age = self.belief.time - self.started
+        is_settled = age > SHORTEST_LIFE and self.belief.mixture.count <= SETTLED
+        return age > RIVAL_LIFE or (
+            is_settled and running.contradiction > 0.5 and self.record.contradiction > 0.5
+        )
 
     def has_won(self, running: Record) -> bool:
         trial = self.trial(running)

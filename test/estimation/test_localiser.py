@@ -148,11 +148,15 @@ def test_a_detour_from_the_start_is_not_learnt_as_hardware_delay():
         assert abs(yard.pipeline.filters["vehicle"].calibration()["range_offset_m"]["value"]) < 0.3
 
 
-def test_a_moved_anchor_is_excluded_and_named():
-    yard = Yard()
-    epochs = yard.epochs(15, yard.ranges, yard.angles)
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("moved", "angles"), [((-3, -2), False), ((-3, -2), True), ((-8, -5), False), ((-8, -5), True)]
+)
+def test_a_moved_anchor_is_excluded_and_named(moved, angles, seed):
+    yard = Yard(seed=seed)
+    epochs = yard.epochs(15, yard.ranges, *[yard.angles] * angles)
     anchors = dict(yard.site.anchors)
-    anchors["a0"] = replace(anchors["a0"], position=(-48.0, -42.0, 5.0))
+    anchors["a0"] = replace(anchors["a0"], position=np.add(anchors["a0"].position, (*moved, 0)))
     yard.site = Site(anchors.values())
     assert yard.errors(yard.locate(epochs), 4).max() < 0.4
     assert reasons(yard, "a0", 6) == {"faulty anchor"}
