@@ -16,7 +16,7 @@ REPEAT_SHARE = 0.7  # of a detour's rows that read as they last did
 REPEAT_DRIFT = 0.05  # of a detour, from one epoch to the next
 SMOOTHING, REPEAT_SPREAD = 0.5, 1.5  # and the variance around that memory, over the innovation's
 STANDS_OUT = 6.0  # squared sigmas
-FREELY_SHORT = 0.05  # the `short` share from which a distance pays only once for staying short
+VOUCHERS, NEVER_SHORT = 3, 0.01  # clear links; the `short` share under which none is excused
 STRONGEST_VERDICT = 0.98
 DECISIVE_RATIO = 2.0
 WORTH_KEEPING = 2e-3
@@ -44,23 +44,30 @@ def fresh_evidence(belief: Belief, verdict: LinkVerdict) -> float:
     return evidence - math.copysign(kept, evidence)
 
 
-def _blocked_density(maths: Maths, innovation: Innovation, known: LinkState, short: float) -> Each:
-    """p(residual | blocked): Cauchy, cut off softly below zero for a delayed quantity, or else the
-    link's last detour again. A share `short` reads short all the same, as a moved anchor can and
-    no detour does."""
+def _blocked_density(
+    maths: Maths, innovation: Innovation, known: LinkState, short: float, excused: Each
+) -> Each:
+    """p(residual | blocked): Cauchy, or else the link's last detour again; cut off softly below
+    zero for a delayed quantity. A share `short` reads short all the same, as a moved anchor can and
+    no detour does. One that is `excused` pays for that only when it begins."""
     row, residual, variance = innovation.row, innovation.residual, innovation.variance
-    width = row.blocked_width * row.blocked_width + 2.0 * variance
-    density = maths.sqrt(width) / (math.pi * (width + residual * residual))
-    cut = 1.0
+    width, cut = row.blocked_width * row.blocked_width + 2.0 * variance, 1.0
     if row.delayed:
         cut = short + 2.0 * (1.0 - short) * maths.normal_cdf(residual / maths.sqrt(variance))
-        density = density * cut
+    density = cut * maths.sqrt(width) / (math.pi * (width + residual * residual))
     if (last := known.get(row.quantity)) is not None:
         spread = REPEAT_SPREAD * variance + (REPEAT_DRIFT * last) ** 2
         again = maths.exp(-0.5 * (residual - last) ** 2 / spread) / maths.sqrt(math.tau * spread)
-        again = again * maths.minimum(cut / FREELY_SHORT, 1.0) ** 2
+        if row.delayed:
+            again = again * maths.maximum(0.5 * cut, excused)
         density = density + REPEAT_SHARE * known[_DETOURED] * (again - density)
     return density
+
+
+def _is_vouched_for(mixture: Mixture, link: str) -> Each:
+    """Whether enough other links are clear to put the blame for a short distance on this one."""
+    others = (known for name, known in mixture.links.items() if name != link)
+    return sum(1.0 - known[_BLOCKED] for known in others) > VOUCHERS - 0.5
 
 
 def _detour(known: LinkState, innovations: list[Innovation]) -> tuple[LinkState, Each]:
@@ -96,8 +103,9 @@ def weigh(
     maths, decisive, known = before.maths, False, before.links.get(link, {})
     scale = maths.logaddexp(odds, 0.0)
     clear, blocked = after.log_weight - scale, before.log_weight + odds - scale
+    excused = _DETOURED in known and short > NEVER_SHORT and _is_vouched_for(before, link)
     for innovation in innovations:
-        blocked = blocked + maths.log(_blocked_density(maths, innovation, known, short))
+        blocked = blocked + maths.log(_blocked_density(maths, innovation, known, short, excused))
         decisive = decisive | (innovation.variance > DECISIVE_RATIO * innovation.row.variance)
     total = maths.logaddexp(clear, blocked)
     chance = maths.exp(blocked - total)
