@@ -116,3 +116,9 @@ def test_the_yard_has_blockage_and_the_gaps_hold():
 )
 def test_the_dense_network(options, p90):
     assert figures("udn", duration=15, cars=2, **options)["spatial_p90_m"] < p90
+
+
+@pytest.mark.parametrize("seed", [286, 294, 331])
+def test_a_start_that_takes_two_detours_for_hardware_delay_is_soon_given_up(seed):
+    spells = {"channel": "none", "first_link_blocked": True, "blocked_seconds": 1}
+    assert figures("car", seed=seed, duration=12, settle=5, **spells)["horizontal_median_m"] < 0.8
