@@ -23,6 +23,7 @@ CLOCK_NOISE = np.diag([10e-18, 1e-17]) * LIGHT_SPEED**2  # table II, read as ns^
 RESAMPLE_BELOW = 2 / 3
 FIRST_SIGMA = 3.0
 GATE = 4.0  # sigmas
+LEAST_LOG_WEIGHT = -300.0  # arithmetic that underflows is slow
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,8 @@ class Depf(Baseline):
             xy -= gain_x * cross_y
             yy -= gain_y * cross_y
             cost += residual * residual / variance + np.log(variance)
-        weights = self._weights * np.exp(0.5 * (cost.min() - cost)) + 1e-300
+        cost -= 2 * np.log(self._weights)
+        weights = np.exp(np.maximum(0.5 * (cost.min() - cost), LEAST_LOG_WEIGHT))
         self._weights = weights / weights.sum()
 
     def _fits(self, residual: Array, by_x: Array, by_y: Array, variance: float) -> bool:
