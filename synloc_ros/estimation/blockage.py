@@ -71,17 +71,20 @@ def _is_vouched_for(mixture: Mixture, link: str) -> Each:
 
 
 def _detour(known: LinkState, innovations: list[Innovation]) -> tuple[LinkState, Each]:
-    """Each row's residual, smoothed while it repeats, and whether any stands out from the noise.
+    """Each row's residual, smoothed while it repeats, and whether they stand out as a detour.
 
     Each component remembers its own. Otherwise one that bends the delays to fit a lasting detour
     would gain on one that calls it blocked, epoch after epoch.
     """
     residuals, stands_out = {}, False
+    # An angle alone may stay an echo's on a clear link, whose distance is then still good.
+    has_distance = any(item.row.delayed for item in innovations)
     for item in innovations:
         gap = known.get(item.row.quantity, item.residual) - item.residual
         smoothed = item.residual + SMOOTHING * gap * (gap * gap < 2 * STANDS_OUT * item.variance)
         residuals[item.row.quantity] = smoothed
-        stands_out = stands_out | (smoothed * smoothed > STANDS_OUT * item.variance)
+        if item.row.delayed or not has_distance:
+            stands_out = stands_out | (smoothed * smoothed > STANDS_OUT * item.variance)
     return residuals, stands_out
 
 

@@ -1,9 +1,13 @@
 """A fleet on three hosts, in real time, through loss, jitter, a partition and killed nodes."""
 
 import math
+import os
 import signal
+import subprocess
+import sys
 import time
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +20,7 @@ from synloc_ros.formats.ros.inputs import CHANNELS, MEASUREMENTS
 from synloc_ros.formats.site_files import write_site
 from synloc_ros.graphs import NodeSpec
 
+NOT_PERMITTED = 77
 BUS, TRAM = "bus", "tram"
 # One range and two bearings: with only two anchors heard, it takes the front ends to fix a place.
 YARD = Yard(corners=((-45.0, -40.0), (-40.0, 50.0)), radius=15.0, speed=3.0)
@@ -25,18 +30,6 @@ NODES = {
     "fleet0": (1, "fleet", {"shards": 2, "shard": 0}),
     "fleet1": (2, "fleet", {"shards": 2, "shard": 1}),
 }
-
-
-@pytest.fixture
-def network(monkeypatch):
-    with closing(Network(3)) as network:
-        if not network.open():
-            pytest.skip("network namespaces need root and iproute2")
-        # Discovery may cross hosts, which reach nothing but each other. Shared memory may not.
-        monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
-        monkeypatch.setenv("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")
-        monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)
-        yield network
 
 
 class Depot:
@@ -82,9 +75,20 @@ class Depot:
         return [YARD.error(*fix) for fix in track if start <= seconds(fix[0]) < until]
 
 
-def test_a_fleet_on_three_hosts_rides_out_faults(network, tmp_path):
+def test_a_fleet_on_three_hosts_rides_out_faults(tmp_path):
+    """In a new process, since Fast DDS looks up the network interfaces only once."""
+    # Discovery may cross hosts, which reach nothing but each other. Shared memory may not.
+    dds = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+    own = {"ROS_LOCALHOST_ONLY": "0", "PYTHONPATH": os.pathsep.join(sys.path)}
+    done = subprocess.run([sys.executable, __file__, tmp_path], env=os.environ | dds | own)
+    if done.returncode == NOT_PERMITTED:
+        pytest.skip("network namespaces need root and iproute2")
+    assert done.returncode == 0
+
+
+def ride_out_faults(network, folder):
     with inside(network.hosts[0]), closing(Rig()) as rig:
-        depot, normal = Depot(rig, network, tmp_path), []
+        depot, normal = Depot(rig, network, folder), []
         depot.start(*NODES)
         depot.drive(1, [BUS])
         assert not rig.probe.count_publishers(f"/{TRAM}/odometry/synloc")
@@ -119,3 +123,10 @@ def test_a_fleet_on_three_hosts_rides_out_faults(network, tmp_path):
             assert np.isfinite(covariance).all()
             error = YARD.error(time_of(message), (place.x, place.y))
             assert error < 5 * math.sqrt(covariance[0] + covariance[7])
+
+
+if __name__ == "__main__":
+    with closing(Network(3)) as hosts:
+        if not hosts.open():
+            sys.exit(NOT_PERMITTED)
+        ride_out_faults(hosts, Path(sys.argv[1]))
