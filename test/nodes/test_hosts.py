@@ -37,7 +37,7 @@ class Depot:
 
     def __init__(self, rig, network, folder):
         self.rig, self.network, self.folder = rig, network, folder
-        self.processes, self.tick = {}, 0
+        self.processes, self.began = {}, time.monotonic()
         write_site(folder, YARD.site)
         for route in (MEASUREMENTS, CHANNELS):
             rig.publisher(route.topic, route.type)
@@ -59,16 +59,15 @@ class Depot:
         self.rig.until(lambda: {m.status[0].name[1:] for m in reports[already:]} >= set(names))
 
     def drive(self, duration, vehicles=(BUS, TRAM)):
-        """Returns the span of time driven."""
-        began, first = time.monotonic(), self.tick
-        for self.tick in range(first, first + round(10 * duration)):
-            t = self.tick / 10
+        """Stamps follow the steady clock, as the nodes' predictions do. Returns the span driven."""
+        start = time.monotonic() - self.began
+        while (now := time.monotonic() - self.began) < start + duration:
+            tick = math.floor(10 * now) + 1
+            self.rig.spin(tick / 10 - now)
             for name in vehicles:
-                heard = (YARD.ranges(t)[0], *YARD.channels(t))
-                self.rig.play([Epoch(T0 + self.tick * SECOND // 10, heard, name)])
-            self.rig.spin(began + (self.tick + 1 - first) / 10 - time.monotonic())
-        self.tick += 1
-        return first / 10, self.tick / 10
+                heard = (YARD.ranges(tick / 10)[0], *YARD.channels(tick / 10))
+                self.rig.play([Epoch(T0 + tick * SECOND // 10, heard, name)])
+        return start, start + duration
 
     def errors(self, name, start, until):
         track = self.rig.track(f"/{name}/odometry/synloc")
@@ -92,22 +91,22 @@ def ride_out_faults(network, folder):
         depot.start(*NODES)
         depot.drive(1, [BUS])
         assert not rig.probe.count_publishers(f"/{TRAM}/odometry/synloc")
-        normal.append(depot.drive(6))
+        normal.append(depot.drive(8))
 
         network.loss, network.jitter = 0.2, 0.2
-        normal.append(depot.drive(7))
+        normal.append(depot.drive(8))
         network.loss, network.jitter, network.cut = 0.0, 0.0, {1, 2}
         rig.spin(0.3)
         before = sum(map(len, depot.heard.values()))
         depot.drive(10)
         assert sum(map(len, depot.heard.values())) == before
         network.cut = set()
-        normal.append(depot.drive(6))
+        normal.append(depot.drive(8))
 
         for name in ("angle1", "fleet1"):
             depot.processes[name].send_signal(signal.SIGKILL)
         depot.start("angle1", "fleet1")
-        normal.append(depot.drive(6))
+        normal.append(depot.drive(8))
         rig.spin(1)
         assert not [p.stdout.read() for p in depot.processes.values() if p.poll() is not None]
         topics = [f"/{name}/odometry/synloc" for name in depot.heard]
