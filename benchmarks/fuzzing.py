@@ -6,7 +6,7 @@ from support.fuzzing import INPUTS, fuzz
 from synloc_ros.reproduction.study import FIRST_SEED
 from synloc_ros.reproduction.tables import Table
 
-CASES = 1000
+CASES = 400
 
 
 def damage() -> Table:

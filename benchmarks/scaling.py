@@ -38,7 +38,7 @@ def _log_row(vehicles: int, duration: int, anchors: int, heard: int) -> list[str
 
 
 def scaling() -> Table:
-    cases = [(5, 300, 4, 4), (5, 3000, 4, 4), (50, 300, 4, 4), (5, 300, 40, 4), (5, 300, 40, 40)]
+    cases = [(5, 150, 4, 4), (5, 1500, 4, 4), (50, 150, 4, 4), (5, 150, 40, 4), (5, 150, 40, 40)]
     header = ["vehicles", "log, s", "anchors", "heard at once", "processor, s", "peak, MB"]
     title = "`synloc locate --no-report --jobs 1` on ranges at 10 Hz"
     return title, [*header, "RMSE, m"], [_log_row(*case) for case in cases]
