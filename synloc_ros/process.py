@@ -1,8 +1,13 @@
 """Process-wide choices that the entry points make before numpy is imported."""
 
+import ctypes
 import os
+import signal
+import sys
 
 from synloc_ros.core.resources import config_folder
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def use_one_thread() -> None:
@@ -16,3 +21,16 @@ def make_room_for_iq() -> None:
     names = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"  # 3.x and 2.x
     if not any(name in os.environ for name in (*names, "FASTDDS_BUILTIN_TRANSPORTS")):
         os.environ.update(dict.fromkeys(names, str(config_folder() / "fastdds_iq.xml")))
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse the megabytes of each IQ burst, not unmap them and fault them in again."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        libc.mallopt(M_MMAP_THRESHOLD, 16 * 2**20)
+        libc.mallopt(M_TRIM_THRESHOLD, 64 * 2**20)
+
+
+def die_quietly() -> None:
+    """For a helper process: on a signal, its parent says what happened."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)

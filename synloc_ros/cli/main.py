@@ -8,12 +8,13 @@ from importlib import import_module
 
 from synloc_ros.cli.arguments import build_parser
 from synloc_ros.core.errors import InputError
-from synloc_ros.process import use_one_thread
+from synloc_ros.process import keep_freed_memory, use_one_thread
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     use_one_thread()
+    keep_freed_memory()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         module = import_module(f"synloc_ros.cli.{arguments.command.replace('-', '_')}")

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import signal
 import tempfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -20,6 +19,7 @@ from synloc_ros.formats.logs import Log
 from synloc_ros.formats.schema import DEFAULT_VEHICLE
 from synloc_ros.formats.track import merge_tracks
 from synloc_ros.pipeline import Pipeline
+from synloc_ros.process import die_quietly
 
 WORTH_SHARING = 10**6  # bytes of tables
 MOST_BY_DEFAULT = 16  # every process splits every line, so more gain little
@@ -80,8 +80,7 @@ def _locate(
 
 
 def _work(pipe: Any, share: LogFolder, values: Mapping[str, Any], part: Path) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_DFL)  # the first process says what happened
+    die_quietly()
     try:
         pipe.send(_locate(share, values, part))
     except (InputError, OSError) as error:

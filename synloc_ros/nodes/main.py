@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from synloc_ros.core.errors import InputError
-from synloc_ros.process import make_room_for_iq, use_one_thread
+from synloc_ros.process import keep_freed_memory, make_room_for_iq, use_one_thread
 
 _CLASSES = {
     "filter": "filter:FilterNode",
@@ -67,6 +67,7 @@ def _spin(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
     use_one_thread()
+    keep_freed_memory()
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
