@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.blas import daxpy, ddot, dgemm, dger
 
 from synloc_ros.core.geometry import Array, wrap
-from synloc_ros.estimation.each import ARRAYS, FLOATS, Each, cells
+from synloc_ros.estimation.each import ARRAYS, FLOATS, Each, cells, pick
 
 X, Y, Z, VZ = range(4)
 POSITION = slice(0, 3)
@@ -40,9 +40,9 @@ class Mixture:
     ) -> None:
         self.index, self.count = index, len(mean)
         self.maths = FLOATS if self.count == 1 else ARRAYS
-        if self.count == 1 and type(log_weight) is not float:
+        if self.count == 1 and isinstance(log_weight, np.ndarray):
             log_weight = log_weight.item()
-            links = _mapped(links, lambda values: values.item())
+            links = _mapped(links, lambda values: float(pick(values, 0)))
         self.log_weight, self.links = log_weight, links
         self.assign(mean, covariance)
 

@@ -73,10 +73,8 @@ def _base_link(
     belief: Belief, whole: Mixture, antenna: _Point, yaw: float | None
 ) -> tuple[_Point, float]:
     """With the variance that a lever arm adds to x and y while the heading is unknown."""
-    (forward, left, up), (position, velocity, _, velocity_slopes) = (
-        belief.settings.antenna_offset,
-        antenna,
-    )
+    forward, left, up = belief.settings.antenna_offset
+    position, velocity, _, velocity_slopes = antenna
     position[2] -= up
     if yaw is None or not (forward or left):
         return antenna, (forward * forward + left * left) / 2

@@ -14,6 +14,7 @@ from synloc_ros.estimation.mixture import Mixture
 OUTLIER_SHARE = 2e-3
 OUTLIER_WIDTH = 10.0
 SHARP = 1e3  # predicted over noise variance, past which the short form loses digits
+_GAUSSIAN_PEAK, _CAUCHY_SCALE = 1 / math.sqrt(math.tau), OUTLIER_WIDTH / math.pi
 
 
 @dataclass(slots=True)
@@ -82,9 +83,8 @@ def update(mixture: Mixture, row: Row) -> Innovation:
 
     # Both densities are per sigma.
     regular = (1.0 - row.outlier_share) * _GAUSSIAN_PEAK * maths.exp(-0.5 * normalised) + 1e-300
-    likelihood = regular + row.outlier_share * _CAUCHY_SCALE / (
-        OUTLIER_WIDTH * OUTLIER_WIDTH + normalised
-    )
+    wild = row.outlier_share * _CAUCHY_SCALE / (OUTLIER_WIDTH * OUTLIER_WIDTH + normalised)
+    likelihood = regular + wild
     inlier = regular / likelihood
     mixture.log_weight = mixture.log_weight + maths.log(likelihood / maths.sqrt(variance))
 
@@ -104,9 +104,6 @@ def _restore_digits(
     mixture.covariance -= (
         np.atleast_2d(error)[:, :, None] * np.atleast_2d((cross.T * gain).T)[:, None]
     )
-
-
-_GAUSSIAN_PEAK, _CAUCHY_SCALE = 1 / math.sqrt(math.tau), OUTLIER_WIDTH / math.pi
 
 
 @cache

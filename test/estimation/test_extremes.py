@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from support.yard import SECOND, Yard
+from support.yard import SECOND, Yard, edited
 from synloc_ros.core.geodesy import Datum
 from synloc_ros.core.measurements import Doppler, Downlink, Epoch, Fix, LinkVerdict, Uplink
 from synloc_ros.core.screening import LIMITS
@@ -53,3 +53,15 @@ def test_output_stays_finite_and_its_covariance_positive(seed):
         assert np.isfinite(numbers).all()
         assert np.linalg.eigvalsh(estimate.position_covariance[:2, :2])[0] > 0
         assert np.linalg.eigvalsh(estimate.velocity_covariance[:2, :2])[0] > 0
+
+
+@pytest.mark.parametrize("number", [np.float64, np.float32, round])
+def test_numbers_may_be_of_any_type(number):
+    yard = Yard()
+
+    def retyped(_, measured):
+        return (
+            replace(measured, range=number(measured.range)) if measured.anchor == "a2" else measured
+        )
+
+    assert yard.errors(yard.locate(edited(yard.epochs(4), retyped))).max() < 0.8
