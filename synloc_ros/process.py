@@ -16,11 +16,11 @@ def use_one_thread() -> None:
         os.environ.setdefault(name, "1")
 
 
-def make_room_for_iq() -> None:
+def make_room_for_iq(fast_dds_3: bool) -> None:
     """Give Fast DDS enough shared memory to send a burst, unless the user has a profile."""
     names = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"  # 3.x and 2.x
     if not any(name in os.environ for name in (*names, "FASTDDS_BUILTIN_TRANSPORTS")):
-        os.environ.update(dict.fromkeys(names, str(config_folder() / "fastdds_iq.xml")))
+        os.environ[names[0 if fast_dds_3 else 1]] = str(config_folder() / "fastdds_iq.xml")
 
 
 def keep_freed_memory() -> None:

@@ -29,8 +29,6 @@ def make_node(kind: str, **options: Any) -> Any:
 
 
 def run_node(kind: str) -> int:
-    if kind in ("simulator", "source"):
-        make_room_for_iq()
     return _spin(f"{kind}_node", lambda: [make_node(kind)])
 
 
@@ -72,6 +70,8 @@ def _spin(
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
+    if program in ("simulator_node", "source_node"):
+        make_room_for_iq(fast_dds_3=hasattr(rclpy, "InitContextManager"))  # both came with Kilted
     rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     executor, nodes = SingleThreadedExecutor(), []
     try:
