@@ -9,15 +9,15 @@ from typing import Any
 from commands import synloc
 
 from support.yard import summary
-from synloc_ros.campaign import measure
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.measurements import Channel
-from synloc_ros.pipeline import FrontEnds, Pipeline
-from synloc_ros.radio.angle_estimator import AngleEstimator
-from synloc_ros.radio.nlos import NlosClassifier
+from synloc_ros.radio.channels.angle_estimator import AngleEstimator
+from synloc_ros.radio.channels.nlos import NlosClassifier
+from synloc_ros.reproduction.campaign import measure
 from synloc_ros.reproduction.study import FIRST_SEED
 from synloc_ros.reproduction.tables import Table
-from synloc_ros.scenarios import SCENARIOS
+from synloc_ros.runtime.pipeline import FrontEnds, Pipeline
+from synloc_ros.runtime.scenarios import SCENARIOS
 
 WARM_UP = 20
 

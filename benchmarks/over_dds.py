@@ -20,10 +20,10 @@ from support.yard import Yard
 from synloc_ros.core.measurements import Epoch
 from synloc_ros.formats.ros.fields import stamp_in
 from synloc_ros.formats.ros.inputs import MEASUREMENTS, encode_epoch
-from synloc_ros.graphs import NodeSpec
 from synloc_ros.nodes.messages import build, message_class
 from synloc_ros.reproduction.study import FIRST_SEED
 from synloc_ros.reproduction.tables import Table
+from synloc_ros.runtime.graphs import NodeSpec
 
 
 def _usage(process: Any) -> tuple[float, float]:

@@ -16,16 +16,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from commands import new_folder, synloc
 
-from synloc_ros.campaign import measure
 from synloc_ros.core.exchange import own_range
 from synloc_ros.core.geometry import Array, wrap
 from synloc_ros.core.measurements import Angle, Epoch, Exchange, Range
 from synloc_ros.core.site import Anchor, Site
 from synloc_ros.formats.log_folder import LogWriter
 from synloc_ros.formats.track import read_track
-from synloc_ros.pipeline import Pipeline
+from synloc_ros.reproduction.campaign import measure
 from synloc_ros.reproduction.study import FIRST_SEED
 from synloc_ros.reproduction.tables import Table
+from synloc_ros.runtime.pipeline import Pipeline
 
 FLEET, ROUNDS = 50, 5  # the filters take turns, and the quickest round of each counts
 STEP, SETTLE, HEIGHT = 0.1, 20, 1.5

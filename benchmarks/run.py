@@ -4,7 +4,7 @@ import argparse
 from importlib import import_module
 from pathlib import Path
 
-from synloc_ros.process import use_one_thread
+from synloc_ros.runtime.process import use_one_thread
 
 BENCHMARKS = {
     "public-data": "public_data:tracks",

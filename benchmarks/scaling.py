@@ -11,8 +11,8 @@ from support.yard import CAR, Yard, rms, seconds, summary
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.measurements import Epoch
 from synloc_ros.evaluation.score import ELLIPSE_95
-from synloc_ros.methods import Filters
 from synloc_ros.reproduction.tables import Table
+from synloc_ros.runtime.methods import Filters
 from synloc_ros.streaming.follower import Follower
 from synloc_ros.streaming.guard import Arrival
 from synloc_ros.streaming.settings import StreamSettings

@@ -31,7 +31,7 @@ from synloc_ros.core.site import Anchor, CentreLine, Site
 from synloc_ros.core.time import SECOND, parse_time
 from synloc_ros.formats import site_files
 from synloc_ros.formats.logs import ReadingSettings, open_log
-from synloc_ros.pipeline import SETTINGS, Pipeline
+from synloc_ros.runtime.pipeline import SETTINGS, Pipeline
 
 __all__ = [
     "SECOND",

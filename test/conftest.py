@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from synloc_ros.process import use_one_thread
+from synloc_ros.runtime.process import use_one_thread
 
 use_one_thread()
 # No test traffic leaves this machine, and parallel workers do not hear each other.

@@ -4,8 +4,6 @@ Mended: the sign in (20); the weights of (30), which are the innovation's likeli
 (34), which are ordinary Gaussian products.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from synloc_ros.baselines.car_links import DEFAULT_HEIGHT, Link, clear_links
@@ -13,7 +11,6 @@ from synloc_ros.baselines.plain import Baseline, clock_estimate, kalman_update, 
 from synloc_ros.core.estimate import Estimate, Outcome
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Epoch
-from synloc_ros.core.settings import Settings, setting
 from synloc_ros.core.site import Site
 from synloc_ros.core.time import LIGHT_SPEED, to_seconds
 from synloc_ros.estimation.settings import FilterSettings
@@ -24,11 +21,6 @@ RESAMPLE_BELOW = 2 / 3
 FIRST_SIGMA = 3.0
 GATE = 4.0  # sigmas
 LEAST_LOG_WEIGHT = -300.0  # arithmetic that underflows is slow
-
-
-@dataclass(frozen=True)
-class DepfSettings(Settings):
-    components: int = setting(500, "Gaussians in the mixture of the method depf.", 1, 100_000)
 
 
 class Depf(Baseline):

@@ -7,8 +7,8 @@ import numpy as np
 from synloc_ros.core.geometry import direction
 from synloc_ros.core.measurements import Angle, Channel, Measurement
 from synloc_ros.core.time import LIGHT_SPEED
-from synloc_ros.radio.aperture import aperture_of
 from synloc_ros.radio.channel_checks import normalised
+from synloc_ros.radio.channels.aperture import aperture_of
 from synloc_ros.radio.phasors import phasor, power
 
 BINS = (40, 20)

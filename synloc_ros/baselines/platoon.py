@@ -15,8 +15,8 @@ from synloc_ros.core.measurements import Angle, BeamReport, Epoch, Measurement
 from synloc_ros.core.site import Site
 from synloc_ros.core.time import to_seconds
 from synloc_ros.estimation.settings import FilterSettings
-from synloc_ros.radio.beam_fit import ReportFit
-from synloc_ros.radio.departure_tracker import DepartureTracker, as_angle
+from synloc_ros.radio.beams.departure_tracker import DepartureTracker, as_angle
+from synloc_ros.radio.beams.fit import ReportFit
 
 NUDGE, LEAST_EXPLAINED = 1e-5, 0.8
 ACCELERATION = np.array([0.3, 0.3, 0.03])  # m/s per root second; the paper gives none

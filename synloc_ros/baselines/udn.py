@@ -17,9 +17,9 @@ from synloc_ros.core.measurements import Angle, Epoch, LinkVerdict, Measurement,
 from synloc_ros.core.site import Site
 from synloc_ros.core.time import LIGHT_SPEED, SECOND, to_metres, to_seconds
 from synloc_ros.estimation.settings import FilterSettings
-from synloc_ros.radio import pilot_fit
-from synloc_ros.radio.arrival_tracker import ArrivalTracker, Link
 from synloc_ros.radio.phasors import power
+from synloc_ros.radio.pilots import fit as pilot_fit
+from synloc_ros.radio.pilots.arrival_tracker import ArrivalTracker, Link
 
 ACCELERATION = np.array([2.0, 2.0, 0.1])  # m/s per root second; the paper only cites its values
 # The paper's clocks do not wander, and its 1e-13 would lose ours within seconds.

@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
-from synloc_ros.calibration import calibrate
 from synloc_ros.cli.common import log_and_settings, progress, warn
 from synloc_ros.formats.output import output_folder, write_summary
 from synloc_ros.formats.site_files import write_site
+from synloc_ros.sites.calibration import calibrate
 
 
 def main(arguments: Namespace) -> None:

@@ -12,7 +12,7 @@ from synloc_ros.evaluation.checks import LogChecks, check_site
 from synloc_ros.formats.log_folder import NoRadioError
 from synloc_ros.formats.logs import Log, ReadingSettings
 from synloc_ros.formats.site_files import read_site
-from synloc_ros.pipeline import Pipeline
+from synloc_ros.runtime.pipeline import Pipeline
 
 
 def main(arguments: Namespace) -> int:

@@ -10,7 +10,7 @@ from synloc_ros.core.settings import Settings, unknown_keys
 from synloc_ros.evaluation.score import ScoreSettings
 from synloc_ros.formats.logs import Log, ReadingSettings, open_log
 from synloc_ros.formats.text import parse_yaml, read_settings
-from synloc_ros.pipeline import SETTINGS
+from synloc_ros.runtime.pipeline import SETTINGS
 from synloc_ros.streaming.settings import FrameSettings, StreamSettings
 
 T = TypeVar("T")

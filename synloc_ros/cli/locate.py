@@ -15,7 +15,7 @@ from synloc_ros.core.estimate import Step
 from synloc_ros.evaluation.score import comparison
 from synloc_ros.formats.logs import Log
 from synloc_ros.formats.output import output_folder, write_summary
-from synloc_ros.pipeline import Pipeline
+from synloc_ros.runtime.pipeline import Pipeline
 
 
 def main(arguments: Namespace) -> None:

@@ -8,7 +8,7 @@ from importlib import import_module
 
 from synloc_ros.cli.arguments import build_parser
 from synloc_ros.core.errors import InputError
-from synloc_ros.process import keep_freed_memory, use_one_thread
+from synloc_ros.runtime.process import keep_freed_memory, use_one_thread
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -15,7 +15,7 @@ from synloc_ros.core.time import CRYSTAL_TOLERANCE
 from synloc_ros.formats.log_folder import LogWriter
 from synloc_ros.formats.logs import without_reading
 from synloc_ros.formats.output import output_folder, write_summary
-from synloc_ros.pipeline import FrontEnds
+from synloc_ros.runtime.pipeline import FrontEnds
 
 
 def main(arguments: Namespace) -> None:

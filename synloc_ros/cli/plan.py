@@ -13,8 +13,6 @@ from synloc_ros.core.geometry import Array
 from synloc_ros.core.time import to_seconds
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.evaluation.bounds import RadioSettings, posterior_bounds, site_information
-from synloc_ros.evaluation.plan_figure import plan_picture
-from synloc_ros.evaluation.planner import anchor_arrays, plan
 from synloc_ros.formats import cells
 from synloc_ros.formats.log_folder import read_truth
 from synloc_ros.formats.logs import ReadingSettings
@@ -22,6 +20,8 @@ from synloc_ros.formats.output import output_folder, write_summary
 from synloc_ros.formats.schema import required
 from synloc_ros.formats.site_files import read_site
 from synloc_ros.formats.table import TableWriter
+from synloc_ros.sites.plan_figure import plan_picture
+from synloc_ros.sites.planner import anchor_arrays, plan
 
 USUAL_HEIGHT = 1.5
 

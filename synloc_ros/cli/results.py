@@ -19,7 +19,7 @@ from synloc_ros.formats.track import (
     TRACK_COLUMNS,
     anchor_clock_row,
 )
-from synloc_ros.pipeline import Pipeline
+from synloc_ros.runtime.pipeline import Pipeline
 
 ANCHOR_CLOCK_PERIOD = SECOND
 

@@ -14,10 +14,10 @@ from synloc_ros.estimation.platoon import PlatoonSettings
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.formats.log_folder import LogFolder, LogWriter
 from synloc_ros.formats.output import output_folder
-from synloc_ros.methods import Filters
-from synloc_ros.pipeline import FrontEnds
-from synloc_ros.prefetch import prefetched
-from synloc_ros.scenarios import SCENARIOS, resolve
+from synloc_ros.runtime.methods import Filters
+from synloc_ros.runtime.pipeline import FrontEnds
+from synloc_ros.runtime.prefetch import prefetched
+from synloc_ros.runtime.scenarios import SCENARIOS, resolve
 from synloc_ros.simulation.scenario import Scenario
 
 TOO_LARGE_TO_LOG = ("receiver", "tracker")  # front ends whose signals a log folder does not hold

@@ -18,8 +18,8 @@ from synloc_ros.formats.log_folder import LogFolder
 from synloc_ros.formats.logs import Log
 from synloc_ros.formats.schema import DEFAULT_VEHICLE
 from synloc_ros.formats.track import merge_tracks
-from synloc_ros.pipeline import Pipeline
-from synloc_ros.process import die_quietly
+from synloc_ros.runtime.pipeline import Pipeline
+from synloc_ros.runtime.process import die_quietly
 
 WORTH_SHARING = 10**6  # bytes of tables
 MOST_BY_DEFAULT = 16  # every process splits every line, so more gain little

@@ -9,7 +9,7 @@ import numpy as np
 from synloc_ros.core.errors import InputError
 from synloc_ros.formats.labels import read_labelled
 from synloc_ros.formats.output import output_folder, write_summary
-from synloc_ros.radio.nlos import load_network, model_path
+from synloc_ros.radio.channels.nlos import load_network, model_path
 from synloc_ros.training import network, recipes
 
 

@@ -10,7 +10,6 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Empty
 
-from synloc_ros.baselines.depf import DepfSettings
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.estimate import Status
@@ -28,7 +27,6 @@ from synloc_ros.formats.ros.inputs import (
     Input,
 )
 from synloc_ros.formats.ros.outputs import Context
-from synloc_ros.methods import Filters, MethodSettings
 from synloc_ros.nodes.base import SILENT_AFTER, SiteFeed, configure, node_time, steady_timer
 from synloc_ros.nodes.diagnostics import Diagnostics
 from synloc_ros.nodes.feed import Feed, arrival
@@ -39,6 +37,7 @@ from synloc_ros.nodes.mounting import Mounting
 from synloc_ros.nodes.outlets import Outlets
 from synloc_ros.nodes.parameters import NODE_OPTIONS
 from synloc_ros.nodes.settings import InputSettings
+from synloc_ros.runtime.methods import DepfSettings, Filters, MethodSettings
 from synloc_ros.streaming.follower import Follower, Output
 from synloc_ros.streaming.settings import FrameSettings, StreamSettings
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from rclpy.node import Node
 
-from synloc_ros.baselines.depf import DepfSettings
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.measurements import Epoch
 from synloc_ros.core.site import Site
@@ -16,7 +15,6 @@ from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.formats.ros import outputs
 from synloc_ros.formats.ros.fields import namespace_of, sender_in
 from synloc_ros.formats.ros.inputs import GNSS, IMU, MEASUREMENTS, ODOMETRY, Input
-from synloc_ros.methods import Filters, MethodSettings
 from synloc_ros.nodes.base import SiteFeed, configure, node_time, steady_timer
 from synloc_ros.nodes.diagnostics import Diagnostics
 from synloc_ros.nodes.feed import Feed, arrival
@@ -24,6 +22,7 @@ from synloc_ros.nodes.messages import build, message_class
 from synloc_ros.nodes.outlets import Outlets
 from synloc_ros.nodes.parameters import NODE_OPTIONS
 from synloc_ros.nodes.settings import FleetSettings, InputSettings
+from synloc_ros.runtime.methods import DepfSettings, Filters, MethodSettings
 from synloc_ros.streaming.follower import Follower, Output
 from synloc_ros.streaming.settings import StreamSettings
 

@@ -10,14 +10,14 @@ from synloc_ros.core.site import Site
 from synloc_ros.estimation.platoon import PlatoonSettings
 from synloc_ros.formats.ros.fields import header, namespace_of
 from synloc_ros.formats.ros.inputs import MEASUREMENTS, route_for
-from synloc_ros.methods import FRONT_ENDS, MethodSettings
 from synloc_ros.nodes.base import SiteFeed, configure
 from synloc_ros.nodes.diagnostics import Diagnostics
 from synloc_ros.nodes.feed import Feed
 from synloc_ros.nodes.messages import Publishers
 from synloc_ros.nodes.parameters import NODE_OPTIONS
 from synloc_ros.nodes.settings import FrontEndSettings, InputSettings
-from synloc_ros.pipeline import FrontEnds
+from synloc_ros.runtime.methods import FRONT_ENDS, MethodSettings
+from synloc_ros.runtime.pipeline import FrontEnds
 
 
 class FrontEndNode(Node):

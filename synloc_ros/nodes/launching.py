@@ -8,7 +8,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
-from synloc_ros.graphs import ARGUMENTS, NodeSpec, graph
+from synloc_ros.runtime.graphs import ARGUMENTS, NodeSpec, graph
 
 
 def describe(name: str) -> LaunchDescription:

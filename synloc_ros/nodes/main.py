@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from synloc_ros.core.errors import InputError
-from synloc_ros.process import keep_freed_memory, make_room_for_iq, use_one_thread
+from synloc_ros.runtime.process import keep_freed_memory, make_room_for_iq, use_one_thread
 
 _CLASSES = {
     "filter": "filter:FilterNode",
@@ -38,7 +38,7 @@ def run_graph() -> int:
     def make_nodes() -> list[Any]:
         from rclpy.parameter import Parameter
 
-        from synloc_ros.graphs import ARGUMENTS, graph
+        from synloc_ros.runtime.graphs import ARGUMENTS, graph
 
         name, *words = sys.argv[1:] or [""]
         if name not in ARGUMENTS or not all(":=" in word for word in words):

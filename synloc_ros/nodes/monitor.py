@@ -18,7 +18,7 @@ from synloc_ros.nodes.base import configure, steady_timer
 from synloc_ros.nodes.messages import message_class
 from synloc_ros.nodes.parameters import NODE_OPTIONS
 from synloc_ros.nodes.settings import ScenarioChoice
-from synloc_ros.scenarios import SCENARIOS
+from synloc_ros.runtime.scenarios import SCENARIOS
 
 KEPT = 1000
 UNSCORED = 20  # the newest points wait, since their clock and truth may still be on the way

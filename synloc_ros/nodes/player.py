@@ -26,7 +26,7 @@ from synloc_ros.nodes.base import LATCHED, configure, steady_timer
 from synloc_ros.nodes.messages import Publishers
 from synloc_ros.nodes.parameters import NODE_OPTIONS, given_values
 from synloc_ros.nodes.settings import LogSettings, PlayerSettings, ScenarioChoice
-from synloc_ros.scenarios import SCENARIOS
+from synloc_ros.runtime.scenarios import SCENARIOS
 
 TICK = 0.005
 LONGEST_BURST = 0.02

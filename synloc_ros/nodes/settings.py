@@ -8,8 +8,8 @@ from synloc_ros.core.settings import Settings, setting
 from synloc_ros.evaluation.score import ScoreSettings
 from synloc_ros.formats.logs import ReadingSettings
 from synloc_ros.formats.schema import TABLES
-from synloc_ros.pipeline import SETTINGS
-from synloc_ros.scenarios import SCENARIOS
+from synloc_ros.runtime.pipeline import SETTINGS
+from synloc_ros.runtime.scenarios import SCENARIOS
 from synloc_ros.streaming.settings import FrameSettings, StreamSettings
 
 

@@ -6,13 +6,13 @@ from importlib.util import find_spec
 import numpy as np
 
 from synloc_ros.baselines.music import Music
-from synloc_ros.campaign import measure
 from synloc_ros.core.geometry import bearing, rotation, wrap
 from synloc_ros.core.measurements import Angle, Downlink
 from synloc_ros.core.time import to_metres
-from synloc_ros.radio.angle_estimator import AngleEstimator
 from synloc_ros.radio.arrays import PATCH
-from synloc_ros.radio.nlos import NlosClassifier
+from synloc_ros.radio.channels.angle_estimator import AngleEstimator
+from synloc_ros.radio.channels.nlos import NlosClassifier
+from synloc_ros.reproduction.campaign import measure
 from synloc_ros.reproduction.study import FIRST_SEED
 from synloc_ros.reproduction.tables import Table
 from synloc_ros.simulation import tr38901

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from synloc_ros.campaign import Variant
+from synloc_ros.reproduction.campaign import Variant
 
 FIRST_SEED = 1000  # lower seeds were used for tuning
 

@@ -9,8 +9,8 @@ import numpy as np
 from joblib import delayed
 from scipy.stats import t as student
 
-from synloc_ros.campaign import compare, pooled
 from synloc_ros.evaluation.score import Score
+from synloc_ros.reproduction.campaign import compare, pooled
 from synloc_ros.reproduction.study import FIRST_SEED, RMSE, Line, Study
 
 Table = tuple[str, list[str], list[list[str]]]  # title, header, rows

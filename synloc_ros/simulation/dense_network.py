@@ -12,7 +12,7 @@ from synloc_ros.core.measurements import Measurement, Pilots, Uplink
 from synloc_ros.core.settings import setting
 from synloc_ros.core.site import Anchor, Site
 from synloc_ros.core.time import LIGHT_SPEED, from_seconds, to_seconds
-from synloc_ros.radio.eadf import cylinder_pattern
+from synloc_ros.radio.pilots.eadf import cylinder_pattern
 from synloc_ros.simulation.clock import Oscillator
 from synloc_ros.simulation.motion import Drive, SpeedProfile, State
 from synloc_ros.simulation.scenario import DATUM, START, Scenario, ScenarioSettings, Vehicle

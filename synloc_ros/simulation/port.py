@@ -11,8 +11,8 @@ from synloc_ros.core.measurements import BeamReport, Measurement
 from synloc_ros.core.settings import setting
 from synloc_ros.core.site import Anchor, Site
 from synloc_ros.core.time import LIGHT_SPEED, SECOND
-from synloc_ros.radio.beam_gains import estimate_beams
-from synloc_ros.radio.beam_patterns import BeamPatterns, aperture_gain
+from synloc_ros.radio.beams.gains import estimate_beams
+from synloc_ros.radio.beams.patterns import BeamPatterns, aperture_gain
 from synloc_ros.radio.phasors import phasor, power
 from synloc_ros.simulation.motion import Drive, SpeedProfile, State
 from synloc_ros.simulation.ray_tracer import Paths

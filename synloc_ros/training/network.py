@@ -15,8 +15,8 @@ from synloc_ros.core.errors import BadMeasurementError, InputError
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Channel
 from synloc_ros.radio.channel_checks import normalised
-from synloc_ros.radio.nlos import FEATURES_KEY
-from synloc_ros.radio.nlos_features import FEATURE_SETS
+from synloc_ros.radio.channels.nlos import FEATURES_KEY
+from synloc_ros.radio.channels.nlos_features import FEATURE_SETS
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from synloc_ros.evaluation.bounds import (
     site_information,
     snapshot_bounds,
 )
-from synloc_ros.evaluation.planner import anchor_arrays
+from synloc_ros.sites.planner import anchor_arrays
 
 
 @pytest.mark.parametrize("ranging", ["two-way", "one-way"])

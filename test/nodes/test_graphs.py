@@ -11,8 +11,8 @@ from support.rig import ODOMETRY, program, time_of
 from support.yard import rows
 from synloc_ros.core.time import parse_time
 from synloc_ros.formats.ros import outputs
-from synloc_ros.graphs import ARGUMENTS
-from synloc_ros.scenarios import SCENARIOS
+from synloc_ros.runtime.graphs import ARGUMENTS
+from synloc_ros.runtime.scenarios import SCENARIOS
 
 
 def run_as_processes(rig, folder, name, **arguments):

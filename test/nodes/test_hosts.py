@@ -18,7 +18,7 @@ from support.yard import SECOND, T0, Yard, rms, seconds
 from synloc_ros.core.measurements import Epoch
 from synloc_ros.formats.ros.inputs import CHANNELS, MEASUREMENTS
 from synloc_ros.formats.site_files import write_site
-from synloc_ros.graphs import NodeSpec
+from synloc_ros.runtime.graphs import NodeSpec
 
 NOT_PERMITTED = 77
 BUS, TRAM = "bus", "tram"

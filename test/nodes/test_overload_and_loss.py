@@ -9,8 +9,8 @@ import numpy as np
 from support.rig import ODOMETRY, time_of
 from support.yard import Yard, rms, seconds
 from synloc_ros.formats.ros.inputs import MEASUREMENTS, encode_epoch
-from synloc_ros.graphs import NodeSpec
 from synloc_ros.nodes.messages import build
+from synloc_ros.runtime.graphs import NodeSpec
 
 
 def test_loss_jitter_a_partition_and_a_restart(rig, tmp_path):

@@ -12,8 +12,8 @@ from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.measurements import BeamReport
 from synloc_ros.core.site import Anchor, Site
 from synloc_ros.formats.beam_files import read_beams
-from synloc_ros.radio.beam_gains import estimate_beams
-from synloc_ros.radio.departure_tracker import DepartureTracker
+from synloc_ros.radio.beams.departure_tracker import DepartureTracker
+from synloc_ros.radio.beams.gains import estimate_beams
 
 STEERING = np.radians(
     [(az, el) for el in np.arange(-17.5, 18, 5) for az in np.arange(-17.5, 18, 5)]

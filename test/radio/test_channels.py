@@ -10,9 +10,9 @@ from synloc_ros.core.errors import BadMeasurementError, InputError
 from synloc_ros.core.geometry import direction, wrap
 from synloc_ros.core.measurements import Channel
 from synloc_ros.formats.labels import read_labelled
-from synloc_ros.radio.angle_estimator import AngleEstimator
 from synloc_ros.radio.arrays import planar_array
-from synloc_ros.radio.nlos import Network, NlosClassifier
+from synloc_ros.radio.channels.angle_estimator import AngleEstimator
+from synloc_ros.radio.channels.nlos import Network, NlosClassifier
 
 WAVELENGTH = 299_792_458 / 3.8e9
 FREQUENCIES = np.arange(-32, 32) * 100e6 / 64

@@ -6,8 +6,8 @@ import pytest
 from synloc_ros.core.errors import BadMeasurementError, InputError
 from synloc_ros.core.geometry import direction
 from synloc_ros.core.measurements import Pilots
-from synloc_ros.radio.arrival_tracker import ArrivalTracker, TrackerSettings
-from synloc_ros.radio.eadf import cylinder_pattern, load_eadf, sample_directions
+from synloc_ros.radio.pilots.arrival_tracker import ArrivalTracker, TrackerSettings
+from synloc_ros.radio.pilots.eadf import cylinder_pattern, load_eadf, sample_directions
 
 BINS = (np.arange(20) - 9.5) * 240e3
 

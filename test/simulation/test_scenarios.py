@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from synloc_ros.campaign import trial
+from synloc_ros.reproduction.campaign import trial
 from synloc_ros.simulation.car import Car, CarSettings
 from synloc_ros.simulation.train import Train, TrainSettings
 

@@ -21,10 +21,10 @@ from rclpy.serialization import serialize_message  # noqa: E402, F401
 from synloc_ros.formats.ros.fields import from_xyz, time_of  # noqa: E402
 from synloc_ros.formats.ros.inputs import WRITTEN, encode_epoch  # noqa: E402
 from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, encode_site  # noqa: E402
-from synloc_ros.graphs import graph  # noqa: E402
 from synloc_ros.nodes.base import LATCHED  # noqa: E402
 from synloc_ros.nodes.main import make_node  # noqa: E402
 from synloc_ros.nodes.messages import build, message_class  # noqa: E402
+from synloc_ros.runtime.graphs import graph  # noqa: E402
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 

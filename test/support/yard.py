@@ -12,7 +12,7 @@ from synloc_ros.core.estimate import Truth
 from synloc_ros.core.measurements import Angle, Channel, Epoch, Exchange, Imu, Range, Wheels
 from synloc_ros.core.site import Anchor, Site
 from synloc_ros.formats.log_folder import LogWriter
-from synloc_ros.pipeline import Pipeline
+from synloc_ros.runtime.pipeline import Pipeline
 
 SECOND, C, T0 = 10**12, 299_792_458.0, 1_800_000_000 * 10**12
 CORNERS = [(-45.0, -40.0), (50.0, -35.0), (45.0, 45.0), (-40.0, 50.0)]

@@ -3,7 +3,7 @@ import pytest
 
 from support.yard import summary
 from synloc_ros.formats.channels import write_channels
-from synloc_ros.radio.nlos import Network
+from synloc_ros.radio.channels.nlos import Network
 from synloc_ros.training import corpus
 
 pytest.importorskip("skl2onnx", reason="needs the train extra")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from synloc_ros.campaign import Variant
+from synloc_ros.reproduction.campaign import Variant
 from synloc_ros.reproduction.study import (
     CLOCK,
     ELLIPSE,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from synloc_ros.core.geometry import Array
-from synloc_ros.radio.band import OVERSAMPLING, Band
+from synloc_ros.radio.channels.band import OVERSAMPLING, Band
 from synloc_ros.radio.phasors import power
 
 LEAD = 10.0  # delay cells before the strongest tap in which a first path is sought

@@ -16,7 +16,7 @@ from synloc_ros.core.site import Anchor, Site
 from synloc_ros.estimation.constants import read_anchor_corrections
 from synloc_ros.estimation.localiser import Localiser
 from synloc_ros.estimation.models.sight import SURVEY_STATES
-from synloc_ros.pipeline import Pipeline
+from synloc_ros.runtime.pipeline import Pipeline
 
 DEFAULTS = {"anchor_position_sigma": 0.2, "anchor_angle_sigma": 0.03, "anchor_delay_sigma": 0.3}
 Found = dict[str, tuple[float, float]]  # by state: value and sigma

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, TypeVar
 
 from synloc_ros.core.errors import InputError
-from synloc_ros.process import die_quietly
+from synloc_ros.runtime.process import die_quietly
 
 T = TypeVar("T")
 

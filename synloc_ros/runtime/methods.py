@@ -1,19 +1,13 @@
-"""Which front ends and which filter each `method` names."""
+"""Which front ends and which filter each `method` names. A baseline is imported only if named."""
 
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from synloc_ros.baselines.car_ekf import CarEkf
-from synloc_ros.baselines.depf import Depf, DepfSettings
-from synloc_ros.baselines.music import Music
-from synloc_ros.baselines.platoon import PaperDepartureTracker, PositionEkf
-from synloc_ros.baselines.train_ekf import TrainEkf
-from synloc_ros.baselines.train_receiver import PaperReceiver
-from synloc_ros.baselines.udn import PaperArrivalTracker, UdnEkf
 from synloc_ros.core.boxes import Filter, FrontEnd
 from synloc_ros.core.errors import InputError
 from synloc_ros.core.estimate import AnchorClock
@@ -33,11 +27,11 @@ from synloc_ros.core.site import Site
 from synloc_ros.estimation.clock_network import ClockNetwork
 from synloc_ros.estimation.localiser import Localiser
 from synloc_ros.estimation.settings import FilterSettings
-from synloc_ros.radio.angle_estimator import AngleEstimator
-from synloc_ros.radio.arrival_tracker import ArrivalTracker, TrackerSettings
-from synloc_ros.radio.departure_tracker import DepartureTracker
-from synloc_ros.radio.nlos import NlosClassifier, NlosSettings
+from synloc_ros.radio.beams.departure_tracker import DepartureTracker
+from synloc_ros.radio.channels.angle_estimator import AngleEstimator
+from synloc_ros.radio.channels.nlos import NlosClassifier, NlosSettings
 from synloc_ros.radio.nr.receiver import Receiver, ReceiverSettings
+from synloc_ros.radio.pilots.arrival_tracker import ArrivalTracker, TrackerSettings
 
 Values = Mapping[str, Any]
 
@@ -50,6 +44,11 @@ METHODS = ("default", *dict.fromkeys((*TRAIN_PAPER, *CAR_PAPER, *UDN_PAPER)))
 @dataclass(frozen=True)
 class MethodSettings(Settings):
     method: str = setting("default", "Ours, or a published method.", choices=METHODS)
+
+
+@dataclass(frozen=True)
+class DepfSettings(Settings):
+    components: int = setting(500, "Gaussians in the mixture of the method depf.", 1, 100_000)
 
 
 @dataclass(frozen=True)
@@ -70,10 +69,14 @@ def _method(values: Values) -> str:
     return MethodSettings.from_values(values).method
 
 
+def _baseline(module: str, name: str) -> Any:
+    return getattr(import_module(f"synloc_ros.baselines.{module}"), name)
+
+
 def _receiver(site: Site, values: Values) -> FrontEnd:
     settings = ReceiverSettings.from_values(values)
     if _method(values) in TRAIN_PAPER:
-        return PaperReceiver(site, settings)
+        return _baseline("train_receiver", "PaperReceiver")(site, settings)
     return Receiver(site, settings)
 
 
@@ -83,16 +86,20 @@ def _nlos(site: Site, values: Values) -> FrontEnd:
 
 
 def _angle(site: Site, values: Values) -> FrontEnd:
-    return Music() if _method(values) in CAR_PAPER else AngleEstimator()
+    return _baseline("music", "Music")() if _method(values) in CAR_PAPER else AngleEstimator()
 
 
 def _departure(site: Site, values: Values) -> FrontEnd:
-    return (PaperDepartureTracker if _method(values) == "paper" else DepartureTracker)(site)
+    if _method(values) == "paper":
+        return _baseline("platoon", "PaperDepartureTracker")(site)
+    return DepartureTracker(site)
 
 
 def _arrival(site: Site, values: Values) -> FrontEnd:
-    kind = PaperArrivalTracker if _method(values) in UDN_PAPER else ArrivalTracker
-    return kind(TrackerSettings.from_values(values))
+    settings = TrackerSettings.from_values(values)
+    if _method(values) in UDN_PAPER:
+        return _baseline("udn", "PaperArrivalTracker")(settings)
+    return ArrivalTracker(settings)
 
 
 FRONT_ENDS = {
@@ -143,14 +150,14 @@ class Filters:
         if method == "default":
             return Localiser(*common, self.network)
         if method in UDN_PAPER and self.network:
-            return UdnEkf(*common, skews=method == "paper")
+            return _baseline("udn", "UdnEkf")(*common, skews=method == "paper")
         if platform == "train" and method in TRAIN_PAPER:
-            return TrainEkf(*common, TRAIN_PAPER[method])
+            return _baseline("train_ekf", "TrainEkf")(*common, TRAIN_PAPER[method])
         if platform == "truck" and method == "paper":
-            return PositionEkf(*common)
+            return _baseline("platoon", "PositionEkf")(*common)
         if platform == "car" and method == "ekf":
-            return CarEkf(*common)
+            return _baseline("car_ekf", "CarEkf")(*common)
         if platform == "car" and method in CAR_PAPER:
             count = 1 if method == "lbrf" else DepfSettings.from_values(self._values).components
-            return Depf(*common, count, np.random.default_rng(0))
+            return _baseline("depf", "Depf")(*common, count, np.random.default_rng(0))
         raise InputError(f"method {method!r} is not published for the platform {platform!r}")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from synloc_ros.core.geometry import Array
-from synloc_ros.radio.eadf import Eadf
 from synloc_ros.radio.phasors import power
+from synloc_ros.radio.pilots.eadf import Eadf
 
 LONGEST_STEP = np.array([0.15, 0.15, 0.01])
 SEARCHED_DELAYS = 128

@@ -13,8 +13,8 @@ from synloc_ros.core.site import Site
 from synloc_ros.estimation.platoon import Platoon, PlatoonSettings
 from synloc_ros.evaluation.limit import as_the_bound_assumes, run_bound
 from synloc_ros.evaluation.score import Score, ScoreSettings
-from synloc_ros.pipeline import FrontEnds, Pipeline
-from synloc_ros.scenarios import SCENARIOS, resolve
+from synloc_ros.runtime.pipeline import FrontEnds, Pipeline
+from synloc_ros.runtime.scenarios import SCENARIOS, resolve
 
 Values = Mapping[str, Any]
 Run = list[tuple[Epoch, Truth, dict[str, int]]]

@@ -6,11 +6,11 @@ import numpy as np
 
 from synloc_ros.core.geometry import Array, wrap
 from synloc_ros.core.measurements import Angle, Channel, Measurement
-from synloc_ros.radio.aperture import Aperture, aperture_of
-from synloc_ros.radio.band import Band, band_of
 from synloc_ros.radio.channel_checks import normalised
-from synloc_ros.radio.leading_edge import Profile
-from synloc_ros.radio.paths import Resolved, resolve
+from synloc_ros.radio.channels.aperture import Aperture, aperture_of
+from synloc_ros.radio.channels.band import Band, band_of
+from synloc_ros.radio.channels.leading_edge import Profile
+from synloc_ros.radio.channels.paths import Resolved, resolve
 from synloc_ros.radio.phasors import power
 
 FIRST_PATH_DEPTH = 0.02  # an earlier path this much weaker still counts as the first

@@ -14,7 +14,7 @@ from synloc_ros.core.measurements import Channel, LinkVerdict, Measurement
 from synloc_ros.core.resources import config_folder
 from synloc_ros.core.settings import Settings, setting
 from synloc_ros.radio.channel_checks import normalised
-from synloc_ros.radio.nlos_features import FEATURE_SETS
+from synloc_ros.radio.channels.nlos_features import FEATURE_SETS
 
 FEATURES_KEY = "synloc_features"
 LARGEST_MODEL = 200 * 10**6

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synloc_ros.core.geometry import Array
-from synloc_ros.radio.beam_patterns import BeamPatterns
+from synloc_ros.radio.beams.patterns import BeamPatterns
 
 MODEL_ERROR, TABLE_ERROR = 0.03, 0.08  # prior relative error of a gain
 PRIOR_WEIGHT = 3.0  # in beams

@@ -8,8 +8,8 @@ import numpy as np
 
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Channel
-from synloc_ros.radio.aperture import aperture_of
-from synloc_ros.radio.band import OVERSAMPLING, Band, band_of
+from synloc_ros.radio.channels.aperture import aperture_of
+from synloc_ros.radio.channels.band import OVERSAMPLING, Band, band_of
 from synloc_ros.radio.phasors import power
 
 MAGNITUDES = 64

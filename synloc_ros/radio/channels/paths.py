@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from synloc_ros.core.geometry import Array
-from synloc_ros.radio.aperture import Aperture
-from synloc_ros.radio.band import Band
+from synloc_ros.radio.channels.aperture import Aperture
+from synloc_ros.radio.channels.band import Band
 from synloc_ros.radio.phasors import power
 
 MOST_PATHS = 5

@@ -9,7 +9,7 @@ from synloc_ros.core.geometry import Array
 from synloc_ros.core.site import Site
 from synloc_ros.evaluation.bounds import RadioSettings
 from synloc_ros.evaluation.figures import RED, STYLE, png
-from synloc_ros.evaluation.planner import Plan, anchor_arrays
+from synloc_ros.sites.planner import Plan, anchor_arrays
 
 
 def plan_picture(site: Site, result: Plan, radio: RadioSettings, route: Array | None) -> bytes:

@@ -10,10 +10,10 @@ from synloc_ros.core.geometry import Array, bearing, direction, wrap
 from synloc_ros.core.measurements import Angle, LinkVerdict, Measurement, Pilots, Uplink
 from synloc_ros.core.settings import Settings, setting
 from synloc_ros.core.time import SECOND, from_seconds, to_seconds
-from synloc_ros.radio import pilot_fit
 from synloc_ros.radio.channel_checks import unit_power
-from synloc_ros.radio.delay_ambiguity import Unwrapper
-from synloc_ros.radio.eadf import load_eadf
+from synloc_ros.radio.pilots import fit as pilot_fit
+from synloc_ros.radio.pilots.delay_ambiguity import Unwrapper
+from synloc_ros.radio.pilots.eadf import load_eadf
 from synloc_ros.radio.rate_tracker import RateTracker
 
 TRACK_EXPIRES = SECOND

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
-from synloc_ros.baselines.depf import DepfSettings
 from synloc_ros.core.boxes import Counts, Filter, FrontEnd
 from synloc_ros.core.errors import BadMeasurementError, InputError
 from synloc_ros.core.estimate import Step
@@ -17,7 +16,14 @@ from synloc_ros.estimation.localiser import Localiser
 from synloc_ros.estimation.platoon import PlatoonSettings
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.estimation.smoother import smooth
-from synloc_ros.methods import FRONT_ENDS, Filters, MethodSettings, OfflineSettings, Values
+from synloc_ros.runtime.methods import (
+    FRONT_ENDS,
+    DepfSettings,
+    Filters,
+    MethodSettings,
+    OfflineSettings,
+    Values,
+)
 
 SETTINGS: tuple[type[Settings], ...] = (
     MethodSettings,

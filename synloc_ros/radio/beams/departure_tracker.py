@@ -10,8 +10,8 @@ from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Angle, BeamReport, Measurement
 from synloc_ros.core.site import Site
 from synloc_ros.core.time import SECOND
-from synloc_ros.radio.beam_fit import Modes, ReportFit
-from synloc_ros.radio.beam_patterns import BeamPatterns
+from synloc_ros.radio.beams.fit import Modes, ReportFit
+from synloc_ros.radio.beams.patterns import BeamPatterns
 from synloc_ros.radio.rate_tracker import RateTracker
 
 TRACK_EXPIRES = 2 * SECOND

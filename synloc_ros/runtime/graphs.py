@@ -10,8 +10,8 @@ from synloc_ros.formats.logs import open_log
 from synloc_ros.formats.ros.fields import namespace_of
 from synloc_ros.formats.ros.inputs import MEASUREMENTS, route_for
 from synloc_ros.formats.text import parse_yaml, read_settings
-from synloc_ros.methods import FRONT_ENDS
-from synloc_ros.scenarios import SCENARIOS
+from synloc_ros.runtime.methods import FRONT_ENDS
+from synloc_ros.runtime.scenarios import SCENARIOS
 
 Values = Mapping[str, Any]
 # Nothing is lost on the way, so the filter can afford to wait for a slow front end.

@@ -1,0 +1,1 @@
+"""Front ends on an array's frequency response: blockage and direction."""

@@ -1,0 +1,1 @@
+"""Work on the fixed installation: calibrating it and planning it."""
