@@ -116,5 +116,5 @@ def _fleet(count: int, shards: int, seconds: float = 10.0) -> list[str]:
 
 def fleet() -> Table:
     header = ["vehicles on nodes", "answered after 4 s", "latency 50% / 99%, ms"]
-    rows = [_fleet(1, 1), _fleet(100, 1), _fleet(100, 2), _fleet(400, 1)]
+    rows = [_fleet(1, 1), _fleet(100, 1), _fleet(150, 1), _fleet(150, 2), _fleet(400, 1)]
     return "Fleet nodes at 10 Hz, three links each", [*header, "cores", "bytes a message"], rows

@@ -11,6 +11,7 @@ from commands import new_folder, synloc
 from support import yard
 from support.recordings import ROOT, converted, range_errors
 from support.yard import rms, summary
+from synloc_ros.core.geometry import wrap
 from synloc_ros.reproduction.tables import Table
 
 DATA = Path(os.environ.get("SYNLOC_DATA", ROOT.parent / "shared" / "data"))
@@ -54,6 +55,43 @@ def tracks() -> Table:
     ]
     header = ["data", "RMSE, m", "median, m", "90%, m", "in 95% ellipse", "over protection level"]
     return "Tracks from others' data", header, rows
+
+
+def _heading_rmse(log: Path, out: Path) -> str:
+    track, truth = (
+        np.array([(float(r["time"]), float(r["yaw"])) for r in yard.rows(path) if r.get("yaw")])
+        for path in (out / "track.csv", log / "truth.csv")
+    )
+    track = track[track[:, 0] >= truth[0, 0] + 2]
+    misses = track[:, 1] - np.interp(track[:, 0], truth[:, 0], np.unwrap(truth[:, 1]))
+    return f"{np.degrees(rms(wrap(misses))):.1f}"
+
+
+def bodies() -> Table:
+    runs = {
+        "field/util-clear": ("drone",),
+        "field/util-cluttered": ("drone",),
+        "field/lias-fast-3tags": ("robot", "--height", "0.97"),
+        "field/tiers-line2-2tags": ("robot", "--height", "1.03"),
+        "field/mower-3a-gaps": ("robot", "--height", "0.3", "--set", "antenna_offset=[.15,.02,0]"),
+        "mishaps/two_tags": ("robot", "--height", "0.3"),
+        "mishaps/mecanum": ("robot", "--height", "0.3"),
+    }
+    rows = []
+    for name, flags in runs.items():
+        log = DATA / name
+        out = synloc("locate", log, "--no-report", "--platform", *flags).out
+        errors = summary(out)["errors"]
+        rows.append(
+            [
+                f"`{log.name}`",
+                *(f"{errors[f'horizontal_{part}_m']:.3f}" for part in ("rmse", "max")),
+                f"{errors['inside_95_ellipse_share']:.0%}",
+                _heading_rmse(log, out) if (log / "antennas.csv").exists() else "",
+            ]
+        )
+    header = ["run", "RMSE, m", "max, m", "in 95% ellipse", "heading RMSE, °"]
+    return "Time differences, several antennas, an IMU and sideways motion", header, rows
 
 
 def _range_rmse(log: Path, *flags: object) -> float:

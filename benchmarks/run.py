@@ -9,6 +9,7 @@ from synloc_ros.runtime.process import use_one_thread
 BENCHMARKS = {
     "public-data": "public_data:tracks",
     "public-radios": "public_data:radios",
+    "bodies": "public_data:bodies",
     "peers": "peers:compare",
     "costs": "costs:costs",
     "scaling": "scaling:scaling",

@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from commands import new_folder, resident_megabytes, synloc
@@ -10,6 +11,7 @@ from commands import new_folder, resident_megabytes, synloc
 from support.yard import CAR, Yard, rms, seconds, summary
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.measurements import Epoch
+from synloc_ros.estimation.gaussian.reduction import collapsed
 from synloc_ros.evaluation.score import ELLIPSE_95
 from synloc_ros.reproduction.tables import Table
 from synloc_ros.runtime.methods import Filters
@@ -56,7 +58,7 @@ def soak() -> Table:
     yard, rows = Yard(), []
     filters = Filters(yard.site, CAR)
     follower = Follower(
-        yard.site, filters.settings, StreamSettings(), lambda: filters.make(""), Counts()
+        yard.site, filters.settings, StreamSettings(), partial(filters.make, ""), Counts()
     )
 
     def estimates(epoch: Epoch) -> list[object]:
@@ -74,7 +76,7 @@ def soak() -> Table:
                     scores.append((math.hypot(*miss), nees, fix.clock.offset - yard.clock(t)))
         errors, nees, clock = np.transpose(scores)
         if hour in (1, 2, 6, 12, 18, 24):
-            covariance = follower.history.filter.belief.mixture.collapsed().covariance[0]
+            covariance = collapsed(follower.history.filter.belief.mixture).covariance[0]
             rows.append(
                 [
                     str(hour),

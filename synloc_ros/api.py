@@ -23,6 +23,7 @@ from synloc_ros.core.measurements import (
     Imu,
     LinkVerdict,
     Range,
+    Tdoa,
     Uplink,
     Wheels,
 )
@@ -55,6 +56,7 @@ __all__ = [
     "Range",
     "Site",
     "Status",
+    "Tdoa",
     "Uplink",
     "Wheels",
     "locate",

@@ -16,6 +16,21 @@ if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
 
+def pytest_collection_modifyitems(items):
+    """Whatever starts nodes or reads others' data is slow."""
+    for item in items:
+        if item.path.parent.name == "nodes" or "data" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled():
+    """Before any test, so that no node of one waits for the compiler."""
+    from synloc_ros.runtime.methods import prepare_method
+
+    prepare_method({}, print)
+
+
 @pytest.fixture(scope="session")
 def data():
     folder = Path(os.environ.get("SYNLOC_DATA", Path(__file__).parents[2] / "shared" / "data"))

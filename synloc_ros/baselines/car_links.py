@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from synloc_ros.core.estimate import Outcome
+from synloc_ros.core.estimate import Outcome, Reason
 from synloc_ros.core.geometry import Array, direction
 from synloc_ros.core.measurements import Angle, Epoch, Exchange, LinkVerdict
 from synloc_ros.core.site import Anchor, Site
@@ -67,9 +67,11 @@ def clear_links(epoch: Epoch, site: Site) -> tuple[list[Link], list[Outcome]]:
         if not isinstance(m, Exchange):
             continue
         if m.t3 is None or m.t4 is None or m.vehicle_initiates:
-            outcomes.append(Outcome(m.anchor, "exchange", "not the paper's six stamps"))
+            outcomes.append(Outcome(m.anchor, "exchange", Reason.NOT_SIX_STAMPS))
             continue
-        outcomes.append(Outcome(m.anchor, "exchange", "blocked" if m.anchor in blocked else ""))
+        outcomes.append(
+            Outcome(m.anchor, "exchange", Reason.BLOCKED if m.anchor in blocked else Reason.USED)
+        )
         if m.anchor in blocked:
             continue
         span = to_seconds(m.t3 - m.t1)

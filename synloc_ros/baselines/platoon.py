@@ -9,7 +9,7 @@ from synloc_ros.baselines.plain import (
     kalman_update,
     triangulate,
 )
-from synloc_ros.core.estimate import Estimate, Outcome
+from synloc_ros.core.estimate import Estimate, Outcome, Reason
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Angle, BeamReport, Epoch, Measurement
 from synloc_ros.core.site import Site
@@ -81,7 +81,7 @@ class PositionEkf(Baseline):
                 mean, covariance, level, np.eye(1, 6, 2), 1e-6 * np.eye(1)
             )
         self._state = epoch.time, mean, covariance
-        return [Outcome(anchor.name, "angle", "") for anchor, _ in angles]
+        return [Outcome(anchor.name, "angle", Reason.USED) for anchor, _ in angles]
 
     def estimate(self, time: int) -> Estimate | None:
         return self._state and self.report(time, *self._predicted(time), axes=3)

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from synloc_ros.baselines.plain import Baseline, kalman_update, within_gate
-from synloc_ros.core.estimate import Estimate, Outcome
+from synloc_ros.core.estimate import Estimate, Outcome, Reason
 from synloc_ros.core.geometry import Array, wrap
 from synloc_ros.core.measurements import Angle, Downlink, Epoch
 from synloc_ros.core.site import Site
 from synloc_ros.core.time import to_metres, to_seconds
-from synloc_ros.estimation.motion import chain
+from synloc_ros.estimation.motion.noise import chain
 from synloc_ros.estimation.settings import FilterSettings
 
 # The paper states neither noise. These follow its figure 4: 95% under 1.3 degrees and 1.6 m.
@@ -51,7 +51,9 @@ class TrainEkf(Baseline):
             mean, covariance = kalman_update(mean, covariance, np.array(residuals), jacobian, noise)
         self._state = epoch.time, mean, covariance
         return [
-            Outcome(*row[:2], "" if any(row is u for u in used) else "outlier", row[2])
+            Outcome(
+                *row[:2], Reason.USED if any(row is u for u in used) else Reason.OUTLIER, row[2]
+            )
             for row in rows
         ]
 

@@ -11,7 +11,7 @@ from synloc_ros.baselines.plain import (
     kalman_update,
     triangulate,
 )
-from synloc_ros.core.estimate import ClockEstimate, Estimate, Outcome
+from synloc_ros.core.estimate import ClockEstimate, Estimate, Outcome, Reason
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Angle, Epoch, LinkVerdict, Measurement, Pilots, Uplink
 from synloc_ros.core.site import Site
@@ -90,7 +90,7 @@ class UdnEkf(Baseline):
                 mean, covariance, level, np.eye(1, len(mean), 2), 1e-6 * np.eye(1)
             )
         self._state = epoch.time, mean, covariance
-        return [Outcome(m.anchor, type(m).__name__.lower(), "") for m in clear]
+        return [Outcome(m.anchor, type(m).__name__.lower(), Reason.USED) for m in clear]
 
     def estimate(self, time: int) -> Estimate | None:
         if self._state is None:

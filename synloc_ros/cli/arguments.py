@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
-PLATFORMS = ("train", "truck", "car", "robot", "pedestrian")
+PLATFORMS = ("train", "truck", "car", "robot", "pedestrian", "drone")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,7 +20,12 @@ def _count(text: str) -> int:
 
 def _add_settings(parser: Any) -> None:
     parser.add_argument("--platform", choices=PLATFORMS, help="motion model and defaults")
-    parser.add_argument("--height", type=float, metavar="M", help="the antenna's known z")
+    parser.add_argument(
+        "--height",
+        type=float,
+        metavar="M",
+        help="the antenna's known z; base_link's if there are several",
+    )
     parser.add_argument("--method", metavar="NAME", help="default, or a published method")
     parser.add_argument("--config", type=Path, metavar="FILE", help="YAML file of settings")
     parser.add_argument(

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from synloc_ros.core.errors import InputError
-from synloc_ros.core.settings import Settings, unknown_keys
+from synloc_ros.core.settings import Settings, gathered, unknown_keys
 from synloc_ros.evaluation.score import ScoreSettings
 from synloc_ros.formats.logs import Log, ReadingSettings, open_log
 from synloc_ros.formats.text import parse_yaml, read_settings
@@ -39,7 +39,7 @@ def chosen_settings(arguments: Namespace, *more: type[Settings]) -> dict[str, An
             values[name] = ",".join(given)
     if getattr(arguments, "smooth", False):
         values["smooth"] = True
-    check_keys(values, *more)
+    check_keys(values := gathered(values), *more)
     return values
 
 

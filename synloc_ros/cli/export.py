@@ -1,7 +1,6 @@
 """`synloc export`: a track as TUM or GeoJSON."""
 
 import json
-import math
 from argparse import Namespace
 from collections import defaultdict
 
@@ -10,6 +9,7 @@ from synloc_ros.core.errors import InputError
 from synloc_ros.core.estimate import TrackPoint
 from synloc_ros.core.geodesy import Datum
 from synloc_ros.core.time import format_time
+from synloc_ros.formats.ros.fields import quaternion
 
 
 def main(arguments: Namespace) -> None:
@@ -30,8 +30,8 @@ def main(arguments: Namespace) -> None:
 
 def _tum_line(point: TrackPoint) -> str:
     """Time, position, and a quaternion with w last."""
-    half = (point.yaw or 0.0) / 2
-    turn = f"0 0 {math.sin(half):.9f} {math.cos(half):.9f}"
+    angles = point.roll or 0.0, point.pitch or 0.0, point.yaw or 0.0
+    turn = " ".join(f"{part:.9f}" if part else "0" for part in quaternion(*angles).values())
     return f"{format_time(point.time)} {point.x} {point.y} {point.z or 0.0} {turn}"
 
 

@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from synloc_ros.core.boxes import Counts
-from synloc_ros.estimation.faults import FAULTY
+from synloc_ros.core.estimate import Reason
 from synloc_ros.evaluation.score import Score
 from synloc_ros.evaluation.trace import Trace
 
-MISFITS = ("blocked", "outlier", "slip", FAULTY)
+MISFITS = (Reason.BLOCKED, Reason.OUTLIER, Reason.SLIP, Reason.FAULTY_ANCHOR)
 
 
 @dataclass
@@ -20,6 +20,7 @@ class Findings:
     trace: Trace = field(default_factory=Trace)
     rows: int = 0
     by_source: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    warnings: list[str] = field(default_factory=list)
     calibration: dict[str, object] = field(default_factory=dict)
 
     def pool(self, other: "Findings") -> None:
@@ -28,6 +29,7 @@ class Findings:
         self.counts.rejected.update(other.counts.rejected)
         self.score.pool(other.score)
         self.trace.pool(other.trace)
+        self.warnings += other.warnings
         self.rows += other.rows
         self.calibration |= other.calibration
         for source, reasons in other.by_source.items():
@@ -43,6 +45,6 @@ class Findings:
                     f"{share:.0%} of {quantity} rows do not fit; check their unit and the site"
                 )
         for source, reasons in sorted(self.by_source.items()):
-            if (share := reasons[FAULTY] / reasons.total()) > 0.1:
+            if (share := reasons[Reason.FAULTY_ANCHOR] / reasons.total()) > 0.1:
                 found.append(f"anchor {source} was excluded as faulty for {share:.0%} of its rows")
         return found

@@ -12,6 +12,7 @@ from synloc_ros.cli.common import log_and_settings, progress, warn
 from synloc_ros.cli.results import write_results
 from synloc_ros.core.errors import InputError
 from synloc_ros.core.estimate import Step
+from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.evaluation.score import comparison
 from synloc_ros.formats.logs import Log
 from synloc_ros.formats.output import output_folder, write_summary
@@ -40,7 +41,7 @@ def locate(
         steps = pipeline.track(progress(log.epochs(), "locating"))
         steps = _into_bag(steps, log, values, folder / "bag") if arguments.bag else steps
         found = write_results(steps, log, pipeline, values, folder)
-    faults = [*log.warnings, *found.counts.faults()]
+    faults = [*dict.fromkeys([*log.warnings, *found.warnings]), *found.counts.faults()]
     if not found.rows:
         cause = ", ".join(faults) or "it has too few usable radio rows"
         raise InputError(f"{log.path}: no position was found; {cause}")
@@ -72,9 +73,7 @@ def _into_bag(
 
     truths = log.truth()
     truth = next(truths, None)
-    known = {
-        key: values[key] for key in ("platform", "height", "clock", "track_map") if key in values
-    }
+    known = {key: values[key] for key in FilterSettings.names() if key in values}
     with closing(BagWriter(folder, log.site, known)) as bag:
         for step in steps:
             while truth and truth.time <= step.epoch.time:

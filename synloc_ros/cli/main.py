@@ -8,7 +8,7 @@ from importlib import import_module
 
 from synloc_ros.cli.arguments import build_parser
 from synloc_ros.core.errors import InputError
-from synloc_ros.runtime.process import keep_freed_memory, use_one_thread
+from synloc_ros.runtime.process import collect_rarely, keep_freed_memory, use_one_thread
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,6 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         module = import_module(f"synloc_ros.cli.{arguments.command.replace('-', '_')}")
+        if argv is None:
+            collect_rarely()
         return module.main(arguments) or 0
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -30,3 +32,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         signal.signal(signal.SIGTERM, previous)
+        if argv is None:  # the process is about to end, which a last collection would delay
+            collect_rarely()

@@ -32,6 +32,7 @@ def write_results(
         for step in steps:
             results.add(step)
     results.findings.calibration = {name: f.calibration() for name, f in pipeline.filters.items()}
+    results.findings.warnings = list(log.warnings)
     return results.findings
 
 
@@ -60,7 +61,8 @@ class _Results(ExitStack):
             findings.rows += 1
             self._table("track", TRACK_COLUMNS).write_in_order(point)
             findings.trace.add(point, truth, outcomes)
-            self._add_gaps(estimate)
+            if self._platoon_settings.platoon:
+                self._add_gaps(estimate)
         if self._pipeline.maker.network:
             self._add_anchor_clocks(epoch.time)
 

@@ -53,5 +53,5 @@ class Counts:
     def summary(self) -> dict[str, Any]:
         rejected: dict[str, dict[str, int]] = {}
         for (quantity, reason), count in sorted((+self.rejected).items()):
-            rejected.setdefault(quantity, {})[reason] = count
+            rejected.setdefault(quantity, {})[str(reason)] = count
         return {"used": dict(sorted(self.used.items())), "rejected": rejected}

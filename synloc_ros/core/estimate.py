@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, auto
 from typing import NamedTuple
 
 from synloc_ros.core.geometry import Array, Vector
@@ -25,24 +25,60 @@ class ClockEstimate:
     covariance: Array
 
 
+class Reason(str, Enum):
+    """Why a filter set a sound measurement aside. Only USED is false."""
+
+    USED = ""
+    OUTLIER = "outlier"
+    BLOCKED = "blocked"
+    SLIP = "slip"
+    FAULTY_ANCHOR = "faulty anchor"
+    NOT_SIX_STAMPS = "not the paper's six stamps"
+
+    __str__ = str.__str__
+
+
+class Role(Enum):
+    """What a scalar measurement speaks of."""
+
+    DISTANCE = auto()  # from an anchor; a detour only lengthens it
+    PSEUDORANGE = auto()  # a distance with a clock's offset in it
+    DIFFERENCE = auto()  # of two distances
+    BEARING = auto()
+    FIX = auto()  # a coordinate
+    CLOCK = auto()
+    CLOCK_RATE = auto()
+    SIGNAL = auto()  # a link's Doppler or power, which says little of position
+    MOTION = auto()
+    MAP = auto()
+
+    __hash__ = object.__hash__  # Enum's own is slow
+
+
 class Outcome(NamedTuple):
-    """What became of one scalar measurement. `reason` is empty if it was used.
+    """What became of one scalar measurement. `source` and `quantity` are names to show.
 
     `residual` is measured minus predicted, and `threshold` the size past which it counts as an
-    outlier; both are in metres, metres per second or radians.
+    outlier; both are in metres, metres per second or radians. A difference has a second anchor,
+    `partner`; its source is the one more likely at fault.
     """
 
     source: str
     quantity: str
-    reason: str
+    reason: Reason
     residual: float = 0.0
     threshold: float = 0.0
     p_blocked: float = 0.0
+    role: Role = Role.DISTANCE
+    partner: str = ""
 
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """base_link in the map at `time`. Yaw and yaw rate are None while unobserved."""
+    """base_link in the map at `time`. Its angles and yaw rate are None while unobserved.
+
+    The rotation from base_link to the map is Rz(yaw) Ry(pitch) Rx(roll).
+    """
 
     time: int
     vehicle: str
@@ -59,6 +95,15 @@ class Estimate:
     clock: ClockEstimate | None = None
     protection_along: float | None = None
     protection_across: float | None = None
+    roll: float | None = None
+    roll_variance: float = 0.0
+    pitch: float | None = None
+    pitch_variance: float = 0.0
+
+    @property
+    def angles(self) -> Vector:
+        """Roll, pitch and yaw, each zero while unobserved."""
+        return self.roll or 0.0, self.pitch or 0.0, self.yaw or 0.0
 
 
 class AnchorClock(NamedTuple):
@@ -128,6 +173,9 @@ class TrackPoint(NamedTuple):
     protection_across: float | None = None
     clock_offset_sigma: float | None = None
     status: str | None = None
+    roll: float | None = None
+    pitch: float | None = None
+    yaw_sigma: float | None = None
 
     @classmethod
     def of(cls, estimate: Estimate) -> "TrackPoint":
@@ -146,4 +194,7 @@ class TrackPoint(NamedTuple):
             estimate.protection_across,
             math.sqrt(clock.covariance[0, 0]) if clock else None,
             estimate.status.value,
+            estimate.roll,
+            estimate.pitch,
+            None if estimate.yaw is None else math.sqrt(estimate.yaw_variance),
         )

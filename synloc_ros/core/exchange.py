@@ -47,4 +47,4 @@ def own_range(exchange: Exchange, skew_sigma: float = 0.0) -> Range:
     sigma = None
     if exchange.sigma is not None:
         sigma = math.hypot(LIGHT_SPEED * exchange.sigma * math.sqrt(jitters), unknown_rate) / 2
-    return Range(exchange.anchor, to_metres(twice_flight) / 2, sigma)
+    return Range(exchange.anchor, to_metres(twice_flight) / 2, sigma, exchange.antenna)

@@ -1,12 +1,26 @@
-"""What radios and vehicle sensors report.
+"""What radios and vehicle sensors report, each kind with the limits of its values.
 
 SI units and radians; instants and delays are integer picoseconds. A sigma is one standard
-deviation, and None where the source does not know it.
+deviation, and None where the source does not know it. `antenna` names one of the vehicle's
+antennas, and is empty where there is only one.
 """
 
 from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 from synloc_ros.core.geometry import Array, Vector
+
+
+class Within(NamedTuple):
+    """A field's limits: far outside real use, yet small enough that no square overflows."""
+
+    low: float
+    high: float
+
+
+Sigma = Annotated[float | None, Within(1e-15, 1e6)]
+TimeSigma = Annotated[float | None, Within(1e-15, 1e-2)]
+_TURN_RATE, _SPEED = Within(-35.0, 35.0), Within(-200.0, 200.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,8 +28,23 @@ class Range:
     """The 3-D distance to an anchor, as a radio reports it."""
 
     anchor: str
-    range: float
-    sigma: float | None = None
+    range: Annotated[float, Within(-10.0, 1e5)]
+    sigma: Sigma = None
+    antenna: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Tdoa:
+    """The distance to `anchor` minus that to `other`, in metres, from a time difference of arrival.
+
+    Differences of one instant that name the same anchor share the noise of its arrival time.
+    """
+
+    anchor: str
+    other: str
+    difference: Annotated[float, Within(-1e5, 1e5)]
+    sigma: Sigma = None
+    antenna: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,10 +52,11 @@ class Angle:
     """The direction to the vehicle in the anchor's frame, on arrival or departure."""
 
     anchor: str
-    azimuth: float
-    elevation: float | None = None
-    azimuth_sigma: float | None = None
-    elevation_sigma: float | None = None
+    azimuth: Annotated[float, Within(-6.3, 6.3)]
+    elevation: Annotated[float | None, Within(-1.571, 1.571)] = None
+    azimuth_sigma: Sigma = None
+    elevation_sigma: Sigma = None
+    antenna: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +65,8 @@ class Downlink:
 
     anchor: str
     delay: int
-    sigma: float | None = None
+    sigma: TimeSigma = None
+    antenna: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +75,8 @@ class Uplink:
 
     anchor: str
     delay: int
-    sigma: float | None = None
+    sigma: TimeSigma = None
+    antenna: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,9 +84,10 @@ class Doppler:
     """A downlink carrier's offset in Hz, as the vehicle sees it: motion and oscillator together."""
 
     anchor: str
-    shift: float
-    carrier: float
-    sigma: float | None = None
+    shift: Annotated[float, Within(-1e8, 1e8)]
+    carrier: Annotated[float, Within(1e6, 1e12)]
+    sigma: Sigma = None
+    antenna: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,8 +105,9 @@ class Exchange:
     t6: int
     t3: int | None = None
     t4: int | None = None
-    sigma: float | None = None
+    sigma: TimeSigma = None
     vehicle_initiates: bool = False
+    antenna: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,39 +118,42 @@ class LinkVerdict:
     """
 
     anchor: str
-    p_nlos: float
-    power_db: float | None = None
+    p_nlos: Annotated[float, Within(0.0, 1.0)]
+    power_db: Annotated[float | None, Within(-400.0, 400.0)] = None
+    antenna: str = ""
 
 
 @dataclass(frozen=True, slots=True)
 class Wheels:
-    """Forward speed (negative in reverse) and yaw rate of base_link."""
+    """Forward speed (negative in reverse), yaw rate and speed to the left, of base_link."""
 
-    speed: float
-    yaw_rate: float | None = None
-    speed_sigma: float | None = None
-    yaw_rate_sigma: float | None = None
+    speed: Annotated[float, _SPEED]
+    yaw_rate: Annotated[float | None, _TURN_RATE] = None
+    speed_sigma: Sigma = None
+    yaw_rate_sigma: Sigma = None
+    lateral_speed: Annotated[float | None, _SPEED] = None
+    lateral_speed_sigma: Sigma = None
 
 
 @dataclass(frozen=True, slots=True)
 class Imu:
     """Specific force (+g on z at rest) and angular rate, in the IMU's own axes."""
 
-    acceleration: Vector | None
-    angular_rate: Vector | None
-    acceleration_sigma: float | None = None
-    angular_rate_sigma: float | None = None
+    acceleration: Annotated[Vector | None, Within(-200.0, 200.0)]
+    angular_rate: Annotated[Vector | None, _TURN_RATE]
+    acceleration_sigma: Sigma = None
+    angular_rate_sigma: Sigma = None
 
 
 @dataclass(frozen=True, slots=True)
 class Fix:
     """A GNSS fix on WGS 84: degrees, and metres above the ellipsoid. Sigmas are per axis."""
 
-    latitude: float
-    longitude: float
-    altitude: float | None = None
-    sigma: float | None = None
-    altitude_sigma: float | None = None
+    latitude: Annotated[float, Within(-90.0, 90.0)]
+    longitude: Annotated[float, Within(-180.0, 360.0)]
+    altitude: Annotated[float | None, Within(-1e4, 1e5)] = None
+    sigma: Sigma = None
+    altitude_sigma: Sigma = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -127,6 +164,7 @@ class IqBurst:
     start: int
     sample_rate: float
     carrier: float
+    antenna: str = ""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -142,6 +180,7 @@ class Channel:
     frequencies: Array
     carrier: float
     elements: Array
+    antenna: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,6 +195,7 @@ class BeamReport:
     gains: tuple[float, ...]
     sigma: float | None = None
     strongest: bool = True
+    antenna: str = ""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -171,9 +211,10 @@ class Pilots:
     spacing: float
     window: int
     window_sigma: float
+    antenna: str = ""
 
 
-Radio = Range | Angle | Downlink | Uplink | Doppler | Exchange | LinkVerdict
+Radio = Range | Tdoa | Angle | Downlink | Uplink | Doppler | Exchange | LinkVerdict
 Sensor = Wheels | Imu | Fix
 Signal = IqBurst | Channel | BeamReport | Pilots
 Measurement = Radio | Sensor | Signal

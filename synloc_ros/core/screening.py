@@ -1,59 +1,21 @@
 """The one check of measurement values, made where they enter a filter."""
 
 import math
+from dataclasses import fields
+from typing import get_args
 
 from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.exchange import check_causal
-from synloc_ros.core.measurements import (
-    Angle,
-    Doppler,
-    Downlink,
-    Exchange,
-    Fix,
-    Imu,
-    LinkVerdict,
-    Measurement,
-    Range,
-    Uplink,
-    Wheels,
-)
+from synloc_ros.core.measurements import Exchange, Measurement, Tdoa, Within
 
-_SIGMA = (1e-15, 1e6)
-_TIME_SIGMA = (1e-15, 1e-2)
-
-# Far outside real use, yet small enough that no square overflows.
-LIMITS: dict[type, dict[str, tuple[float, float]]] = {
-    Range: {"range": (-10.0, 1e5), "sigma": _SIGMA},
-    Angle: {
-        "azimuth": (-6.3, 6.3),
-        "elevation": (-1.571, 1.571),
-        "azimuth_sigma": _SIGMA,
-        "elevation_sigma": _SIGMA,
-    },
-    Downlink: {"sigma": _TIME_SIGMA},
-    Uplink: {"sigma": _TIME_SIGMA},
-    Doppler: {"shift": (-1e8, 1e8), "carrier": (1e6, 1e12), "sigma": _SIGMA},
-    Exchange: {"sigma": _TIME_SIGMA},
-    LinkVerdict: {"p_nlos": (0.0, 1.0), "power_db": (-400.0, 400.0)},
-    Wheels: {
-        "speed": (-200.0, 200.0),
-        "yaw_rate": (-35.0, 35.0),
-        "speed_sigma": _SIGMA,
-        "yaw_rate_sigma": _SIGMA,
-    },
-    Imu: {
-        "acceleration": (-200.0, 200.0),
-        "angular_rate": (-35.0, 35.0),
-        "acceleration_sigma": _SIGMA,
-        "angular_rate_sigma": _SIGMA,
-    },
-    Fix: {
-        "latitude": (-90.0, 90.0),
-        "longitude": (-180.0, 360.0),
-        "altitude": (-1e4, 1e5),
-        "sigma": _SIGMA,
-        "altitude_sigma": _SIGMA,
-    },
+LIMITS: dict[type, dict[str, Within]] = {
+    kind: {
+        item.name: note
+        for item in fields(kind)
+        for note in get_args(item.type)
+        if isinstance(note, Within)
+    }
+    for kind in get_args(Measurement)
 }
 
 
@@ -69,3 +31,5 @@ def screen(measurement: Measurement) -> None:
                 raise BadMeasurementError(f"{name} {cause}")
     if isinstance(measurement, Exchange):
         check_causal(measurement)
+    elif isinstance(measurement, Tdoa) and measurement.anchor == measurement.other:
+        raise BadMeasurementError("a difference between an anchor and itself")

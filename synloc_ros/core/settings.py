@@ -48,6 +48,17 @@ class Settings:
         return cls(**{name: values[name] for name in cls.names() if name in values})
 
 
+def gathered(values: Mapping[str, Any]) -> dict[str, Any]:
+    """ROS names a mapping's items `key.name`. This makes them one mapping again."""
+    whole = {key: value for key, value in values.items() if "." not in key}
+    for key, value in values.items():
+        group, dot, name = key.partition(".")
+        if dot:
+            others = whole.get(group)
+            whole[group] = {**(others if isinstance(others, Mapping) else {}), name: value}
+    return whole
+
+
 def unknown_keys(keys: Iterable[str], known: Iterable[str]) -> list[str]:
     """One complaint for each key that nothing declares, with the nearest name."""
     names = sorted(set(known))
@@ -66,11 +77,12 @@ def _checked(item: Field[Any], value: Any) -> Any:
         if value is None:
             return None
         kind = get_args(kind)[0]
+    if get_origin(kind) is dict:
+        if not isinstance(value, Mapping):
+            raise ValueError("expected names, each with its list of numbers")
+        return {str(name): _numbers(item, get_args(kind)[1], own) for name, own in value.items()}
     if get_origin(kind) is tuple:
-        size = len(get_args(kind))
-        if isinstance(value, str) or not isinstance(value, Iterable) or len(list(value)) != size:
-            raise ValueError(f"expected a list of {size} numbers")
-        return tuple(_number(item, part) for part in value)
+        return _numbers(item, kind, value)
     if kind is bool:
         if not isinstance(value, bool):
             raise ValueError("expected true or false")
@@ -86,6 +98,13 @@ def _checked(item: Field[Any], value: Any) -> Any:
     if kind is int and not number.is_integer():
         raise ValueError("expected a whole number")
     return kind(number)
+
+
+def _numbers(item: Field[Any], kind: Any, value: Any) -> tuple[float, ...]:
+    size = len(get_args(kind))
+    if isinstance(value, str) or not isinstance(value, Iterable) or len(list(value)) != size:
+        raise ValueError(f"expected a list of {size} numbers")
+    return tuple(_number(item, part) for part in value)
 
 
 def _number(item: Field[Any], value: Any) -> float:

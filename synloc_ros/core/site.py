@@ -86,7 +86,21 @@ class CentreLine:
     def project(self, xy: Array) -> tuple[Array, Array, Array]:
         """For points [n, 2]: the nearest point on the line, its slope per level metre, and how far
         each lies beyond the line's ends."""
-        segment = self._segment[self._tree.query(xy)[1]]
+        return self._onto(self._segment[self._tree.query(xy)[1]], xy)
+
+    def segments_at(self, xy: Array) -> tuple[Array, Array]:
+        """The segments nearest to points [n, 2], each once: its start, its slope per level metre
+        and its length [m, 7]. Then how far each point lies beyond the line's ends."""
+        nearest = self._segment[self._tree.query(xy)[1]]
+        return self._table[np.unique(nearest)], self._onto(nearest, xy)[2]
+
+    @cached_property
+    def _table(self) -> Array:
+        level = ((0, 0), (0, 3 - self.points.shape[1]))
+        starts, slopes = np.pad(self.points[:-1], level), np.pad(self._tangents, level)
+        return np.column_stack([starts, slopes, self._lengths])
+
+    def _onto(self, segment: Array, xy: Array) -> tuple[Array, Array, Array]:
         tangent, start = self._tangents[segment], self.points[segment]
         along = (tangent[:, :2] * (xy - start[:, :2])).sum(axis=1)
         before = np.where(segment == 0, -along, 0.0)

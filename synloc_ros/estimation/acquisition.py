@@ -1,112 +1,117 @@
-"""Starting with no pose: first a mixture over where the vehicle could be, later over headings."""
+"""Starting with no pose: a mixture over everywhere that the first measurement allows."""
 
 import math
-from collections.abc import Hashable
 
 import numpy as np
 
-from synloc_ros.core.geometry import Array, Vector, wrap
+from synloc_ros.core.geometry import Array, Vector
+from synloc_ros.core.measurements import Epoch, Fix, LinkVerdict, Radio, Range
 from synloc_ros.core.site import Site
 from synloc_ros.estimation.belief import Belief
-from synloc_ros.estimation.mixture import VZ, YAW, Mixture, Z
-from synloc_ros.estimation.motion import (
-    ACCELERATION,
-    DRIVEN,
-    SPEED,
-    TURNED,
-    WHEEL_SCALE,
-    YAW_ACCELERATION,
-    YAW_RATE,
-    Kinematic,
-    Wheeled,
-)
-from synloc_ros.estimation.reduction import pruned
+from synloc_ros.estimation.compiled.records import record
+from synloc_ros.estimation.gaussian.mixture import gaussians
+from synloc_ros.estimation.measurements.gnss import GUESSED_SIGMA, fix_in_map
+from synloc_ros.estimation.motion.body import Body
 from synloc_ros.estimation.settings import FilterSettings
-from synloc_ros.estimation.update import Row, update
+from synloc_ros.estimation.states import TRANSLATING, Z, body_states
 
 SECTORS = 24
 INNERMOST_RING = 1.0
-HEADINGS = 12
-FEW_ENOUGH_FOR_HEADINGS = 40
+TILT_WANDER = {True: 0.05, False: 0.5}  # rad per root s while an IMU is silent: on wheels, or not
 
 
-def around(centre: Array, reach: float, site: Site, settings: FilterSettings) -> Mixture:
-    """Components that tile a disc. They grow with the radius, so each sees a range or a bearing
-    from the centre as nearly linear."""
+def acquire(epoch: Epoch, site: Site, settings: FilterSettings) -> Belief | None:
+    """Around the epoch's first anchor, or else its GNSS fix."""
+    heard = [m for m in epoch.measurements if isinstance(m, Radio) and type(m) is not LinkVerdict]
+    fixes = [m for m in epoch.measurements if isinstance(m, Fix)]
+    if heard:
+        name, antenna = min((measured.anchor, measured.antenna) for measured in heard)
+        ranges = [m.range for m in heard if isinstance(m, Range) and m.anchor == name]
+        xy, sigmas = _disc(site.anchors[name].xyz[:2], max([settings.reach, *ranges]))
+        spreads, lever = sigmas[:, None, None] ** 2 * np.eye(2), settings.lever_of(antenna)
+        # Every distance is equally likely.
+        return _at(epoch.time, xy, spreads, sigmas / sigmas.sum(), lever, site, settings)
+    if fixes and site.datum:
+        near = next(iter(site.anchors.values())).position
+        xy = np.array([fix_in_map(fixes[0], site.datum, near)[:2]])
+        spread = (10 * (fixes[0].sigma or GUESSED_SIGMA)) ** 2 * np.eye(2)
+        return _at(epoch.time, xy, spread[None], np.ones(1), settings.lever_of(""), site, settings)
+    return None
+
+
+def from_pose(
+    time: int,
+    xy: Array,
+    covariance: Array,
+    heading: tuple[float, float],
+    site: Site,
+    settings: FilterSettings,
+) -> Belief:
+    """From a pose of base_link that the user believes in. `heading` is yaw and its variance."""
+    lever = settings.lever_of("")
+    arm = complex(*lever[:2]) * np.exp(1j * heading[0])
+    antenna = np.add(xy, [arm.real, arm.imag])
+    spread = covariance + abs(arm) ** 2 * min(heading[1], 1.0) * np.eye(2)
+    belief = _at(time, antenna[None], spread[None], np.ones(1), lever, site, settings)
+    belief.given_heading = heading
+    return belief
+
+
+def _disc(centre: Array, reach: float) -> tuple[Array, Array]:
+    """Places that tile a disc, and their sigmas. Those grow with the radius, so that each sees a
+    range or a bearing from the centre as nearly linear."""
     step = math.tau / SECTORS
     radii = np.exp(np.arange(math.log(INNERMOST_RING), math.log(reach) + step, step))
     radius = np.append(np.repeat(radii, SECTORS), 0.0)
     azimuth = np.append(np.tile(np.arange(SECTORS) * step, len(radii)), 0.0)
-    xy = centre[:2] + radius[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
-    sigma = np.where(radius > 0, 0.6 * step * radius, 0.6 * INNERMOST_RING)
-    mixture = at(xy, sigma[:, None, None] ** 2 * np.eye(2), site, settings)
-    mixture.log_weight = np.log(sigma / sigma.sum())  # every distance is equally likely
-    return mixture
+    xy = centre + radius[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+    return xy, np.where(radius > 0, 0.6 * step * radius, 0.6 * INNERMOST_RING)
 
 
-def at(xy: Array, covariance: Array, site: Site, settings: FilterSettings) -> Mixture:
-    """Components at positions [K, 2], with the platform's priors on everything else."""
-    z, z_sigma = _height_prior(xy[-1], site, settings)
-    climb = 0.0 if settings.height is not None else settings.grade * settings.top_speed / 8
-    acceleration = min(settings.jerk * math.sqrt(settings.manoeuvre_time), 2.0)
-    sigmas = [0, 0, z_sigma, climb, *[settings.top_speed / 2] * 2, *[acceleration] * 2]
-    mean = np.zeros((len(xy), len(sigmas)))
-    mean[:, :2], mean[:, Z], mean[:, VZ] = xy, z, 0.0
-    full = np.repeat(np.diag(np.square(sigmas))[None], len(xy), axis=0)
-    full[:, :2, :2] = covariance
-    index: dict[Hashable, int] = {state: column for column, state in enumerate(Kinematic.states)}
-    return Mixture(index, mean, full, np.zeros(len(xy)), {})
+def _at(
+    time: int,
+    xy: Array,
+    spreads: Array,
+    weights: Array,
+    lever: Vector,
+    site: Site,
+    settings: FilterSettings,
+) -> Belief:
+    """Components with this antenna at places [K, 2], and the platform's priors on all else."""
+    variances = np.square([state.sigma for state in body_states(TRANSLATING, settings)])
+    mean = np.zeros((len(xy), TRANSLATING))
+    mean[:, :2], mean[:, Z] = xy, settings.base_height or 0.0
+    if settings.base_height is None:
+        z, sigma = _antenna_height(xy[-1], site, settings)
+        mean[:, Z], variances[Z] = z - lever[2], sigma**2
+    covariance = np.repeat(np.diag(variances)[None], len(xy), axis=0)
+    covariance[:, :2, :2] = spreads
+    mixture = gaussians(mean, covariance, np.log(weights), TRANSLATING)
+    return Belief.of(time, mixture, _body(lever, settings), site, settings)
 
 
-def _height_prior(xy: Array, site: Site, settings: FilterSettings) -> tuple[float, float]:
-    """The vehicle is taken to be below the anchors, which settles the mirror image in z."""
-    if settings.height is not None:
-        return settings.height, 0.0
-    positions: list[Vector] = [anchor.position for anchor in site.anchors.values()]
-    nearest = sorted(positions, key=lambda position: math.dist(position[:2], xy))[:4]
-    lowest = min(position[2] for position in nearest)
+def _body(lever: Vector, settings: FilterSettings) -> Body:
+    priors = "jerk", "lateral_jerk", "vertical_jerk", "turn_noise", "manoeuvre_time", "turn_radius"
+    return record(
+        Body,
+        **{name: getattr(settings, name) for name in (*priors, "grade", "side_slip")},
+        tilt=TILT_WANDER[settings.is_wheeled],
+        is_level=settings.height is not None,
+        is_steered=settings.is_wheeled,
+        faces_its_course=not settings.flies,
+        origin=(*lever[:2], 0.0),
+    )
+
+
+def _antenna_height(xy: Array, site: Site, settings: FilterSettings) -> tuple[float, float]:
+    """Its prior mean and sigma. A vehicle on the ground is taken to be below the anchors, which
+    settles the mirror image in z; one that flies, to be among or above them."""
+    positions = [anchor.position for anchor in site.anchors.values()]
+    nearest = sorted(positions, key=lambda position: math.dist(position[:2], xy))
+    if settings.flies:
+        low, high = (end(position[2] for position in nearest[:8]) for end in (min, max))
+        return max((low + high) / 2, low + 1.0), max((high - low) / 2, 1.0)
+    lowest = min(position[2] for position in nearest[:4])
     if 0 <= lowest <= 60:  # z = 0 looks like the ground
         return min(1.5, lowest - 0.5), min(1.0 + 0.1 * lowest, 2.0)
     return lowest - 5.0, 8.0
-
-
-def take_up_heading(belief: Belief, speed: float | None) -> None:
-    """Change from the kinematic model to the wheeled one, with a component for every heading.
-
-    Each is tied to the velocity known so far, so a moving vehicle keeps only the right ones.
-    """
-    settings, count = belief.settings, belief.mixture.count
-    mixture = belief.mixture.take(np.repeat(np.arange(count), HEADINGS))
-    step = math.tau / HEADINGS
-    mixture.log_weight = mixture.log_weight - math.log(HEADINGS)
-    turn_variance = min(settings.turn_noise**2 * settings.manoeuvre_time, 0.25)
-    if speed is None:
-        spread = mixture.spread[4, 4] + mixture.spread[5, 5]
-        speed_prior = np.hypot(mixture["vx"], mixture["vy"]), 0.01 + spread
-    else:
-        speed_prior = speed, (0.1 + 0.05 * speed) ** 2
-    mixture.add(
-        {
-            YAW: (np.tile(np.arange(HEADINGS) * step, count), (0.55 * step) ** 2),
-            YAW_RATE: (0.0, turn_variance),
-            YAW_ACCELERATION: (0.0, turn_variance),
-            DRIVEN: (0.0, 0.0),
-            SPEED: speed_prior,
-            ACCELERATION: (0.0, 1.0),
-            TURNED: (0.0, 0.0),
-            WHEEL_SCALE: (0.0, settings.wheel_scale_sigma**2),
-        }
-    )
-
-    for axis, phase in (("vx", 0.0), ("vy", math.pi / 2)):
-        along, across = np.cos(mixture[YAW] - phase), -np.sin(mixture[YAW] - phase)
-        mismatch = mixture[axis] - mixture[SPEED] * along
-        row = Row(axis, mismatch, 0.01, {axis: -1.0, SPEED: along, YAW: mixture[SPEED] * across})
-        row.curvature = (0.05 * mixture[SPEED]) ** 2
-        update(mixture, row)
-    if belief.given_heading:
-        yaw, variance = belief.given_heading
-        update(mixture, Row(YAW, wrap(yaw - mixture[YAW]), variance, {YAW: 1.0}))
-    side_states = [state for state in belief.mixture.index if state not in Kinematic.states]
-    mixture.keep([*Wheeled.states, *side_states])
-    belief.mixture, belief.motion = pruned(mixture), Wheeled(settings)

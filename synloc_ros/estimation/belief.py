@@ -1,152 +1,232 @@
-"""Everything that a running filter knows, and the side states that models may ask for."""
+"""Everything that a running filter knows."""
 
-import copy
 import math
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any
 
-from synloc_ros.core.measurements import Wheels
-from synloc_ros.core.time import LIGHT_SPEED, SECOND, from_metres, to_metres
-from synloc_ros.estimation.learning import UNLEARNT, DriveLevel, WhiteLevel
-from synloc_ros.estimation.mixture import Mixture
-from synloc_ros.estimation.motion import Motion
+from synloc_ros.core.site import Site
+from synloc_ros.core.time import LIGHT_SPEED, SECOND
+from synloc_ros.estimation.clocks.links import LinkClocks
+from synloc_ros.estimation.clocks.oscillators import Oscillators
+from synloc_ros.estimation.compiled.records import Records, copied, record, records
+from synloc_ros.estimation.conditioning import Errors, Scratch
+from synloc_ros.estimation.errors.blockage import Link
+from synloc_ros.estimation.errors.drives import SKEW, unlearnt_drives
+from synloc_ros.estimation.errors.levels import unlearnt_levels
+from synloc_ros.estimation.gaussian.mixture import Mixture, rearranged, relinked, resized
+from synloc_ros.estimation.gaussian.reduction import collapsed
+from synloc_ros.estimation.integrity.suspicion import Suspicion
+from synloc_ros.estimation.layout import Key, Layout
+from synloc_ros.estimation.measurements.binding import LinkName, Needs
+from synloc_ros.estimation.measurements.catalogue import CONSTRAINTS, QUANTITIES, needs_of
+from synloc_ros.estimation.measurements.model import Constraint, Context, Source
+from synloc_ros.estimation.motion.body import Body
+from synloc_ros.estimation.motion.inertial import Inertial
+from synloc_ros.estimation.motion.odometry import Odometry
+from synloc_ros.estimation.motion.prediction import Models
+from synloc_ros.estimation.motion.strapdown import Strapdown
 from synloc_ros.estimation.settings import FilterSettings
-
-VEHICLE = ""  # owner of the states that belong to no anchor
-OFFSET, SKEW, ANCHOR_SKEW = "clock_offset", "clock_skew", "anchor_skew"
-STEPS_ARE_RARE = 5 * SECOND
-UNKNOWN_OFFSET_SIGMA = 3e3
+from synloc_ros.estimation.states import ABSENT, TRANSLATING, VEHICLE, Nature, State, Z, body_states
 
 
-class Key(NamedTuple):
-    """Names a side state. Those of an anchor leave the mixture when it falls silent."""
-
-    owner: str
-    name: str
-
-
-class Drift(NamedTuple):
-    """A zero-mean Gauss-Markov state that forgets over `seconds`, and over `metres` driven."""
-
-    sigma: float
-    seconds: float = math.inf
-    metres: float = math.inf
-
-
+@dataclass(slots=True)
 class Belief:
-    """The mixture at `time`, with its motion model, side states and learnt noise levels.
+    """The mixture at `time`, with the names of its states and all that has been learnt.
 
-    A clock's states are its offset and skew times c, in m and m/s. The offset is held relative to
-    `clock_origins`, an exact integer, so that it stays small however far the clock is off.
+    `remembered` holds the mean and variance of silent anchors' constants. `constrained` is when
+    each constraint that holds was last applied. `given_heading` is a user's yaw and its variance.
+    `fixed` is when a row last spoke of position, and `tidied` when silent anchors were last sought.
     """
 
-    def __init__(
-        self,
-        time: int,
-        mixture: Mixture,
-        motion: Motion,
-        settings: FilterSettings,
-        site_size: float = math.inf,
-    ):
-        self.time = self.born = time
-        self.mixture = mixture
-        self.motion = motion
-        self.settings = settings
-        self.site_size = site_size
-        self.drifts: dict[Key, Drift] = {}
-        self.clock_origins: dict[str, int] = {}
-        self.white_levels: dict[tuple[str, bool], WhiteLevel] = {}
-        self.drive_levels: dict[str, DriveLevel] = {}
-        self.multipath_levels: dict[str, float] = {}
-        self.times: dict[Hashable, int] = {}
-        self.last_wheels: tuple[int, Wheels] | None = None
-        self.given_heading: tuple[float, float] | None = None  # a user's yaw and its variance
-        self.suspicion: dict[str, float] = {}  # of each anchor; from one up it is excluded
-        self.verdicts: dict[str, float] = {}  # the classifier's last, as log odds
-        self.agreed_clocks: Any = None  # what this vehicle and the network last both knew
-        self.generations: dict[str, int] = {}
-        self.stepped: tuple[str, ...] = ()  # anchors whose clocks this vehicle has seen step
-        self.heard: dict[str, int] = {}
-        self.remembered: dict[Key, tuple[float, float]] = {}
+    time: int
+    born: int
+    site: Site
+    settings: FilterSettings
+    mixture: Mixture
+    layout: Layout
+    models: Records[Models]
+    errors: Errors
+    scratch: Scratch = field(default_factory=Scratch)
+    clocks: LinkClocks = field(default_factory=LinkClocks)
+    suspicion: Suspicion = field(default_factory=Suspicion)
+    odometry: Odometry = Odometry()
+    inertial: Inertial = Inertial()
+    constrained: dict[type[Constraint], int | None] = field(default_factory=dict)
+    remembered: dict[State, tuple[float, float]] = field(default_factory=dict)
+    given_heading: tuple[float, float] | None = None
+    fixed: int = 0
+    tidied: int = 0
+
+    @classmethod
+    def of(
+        cls, time: int, mixture: Mixture, body: Body, site: Site, settings: FilterSettings
+    ) -> "Belief":
+        """From a mixture over position, velocity and acceleration."""
+        layout = Layout(
+            body_states(TRANSLATING, settings), TRANSLATING, (), {}, bool(body.is_level)
+        )
+        levels = unlearnt_levels((quantity.is_ranging for quantity in QUANTITIES), settings)
+        errors = Errors(levels, records(Link, 0), unlearnt_drives())
+        jitter, is_free = (LIGHT_SPEED * settings.clock_jitter) ** 2, settings.clock == "free"
+        oscillators = record(
+            Oscillators,
+            jitter=is_free * jitter,
+            wander=is_free * (LIGHT_SPEED * settings.clock_wander) ** 2,
+            anchor_jitter=jitter,
+            anchor_wander=(LIGHT_SPEED * settings.anchor_clock_wander) ** 2,
+        )
+        imu = record(Strapdown, period=0.01, lever=settings.imu_offset)
+        models = records(Models, 1)
+        models[0] = record(Models, body=body, strapdown=imu, oscillators=oscillators)
+        belief = cls(time, time, site, settings, mixture, layout, models, errors)
+        belief.fixed = belief.tidied = time
+        belief._find_constraints()
+        return belief
 
     def copy(self) -> "Belief":
-        twin = copy.copy(self)
-        twin.mixture = self.mixture.copy()
-        twin.drifts = dict(self.drifts)
-        twin.clock_origins = dict(self.clock_origins)
-        twin.white_levels = dict(self.white_levels)
-        twin.drive_levels = dict(self.drive_levels)
-        twin.multipath_levels = dict(self.multipath_levels)
-        twin.times = dict(self.times)
-        twin.suspicion = dict(self.suspicion)
-        twin.verdicts = dict(self.verdicts)
-        twin.heard = dict(self.heard)
-        return twin
-
-    def drift(
-        self,
-        owner: str,
-        name: str,
-        sigma: float,
-        seconds: float = math.inf,
-        metres: float = math.inf,
-    ) -> tuple[str, str]:
-        """The key of a side state, which is created as this `Drift` on first use."""
-        if (key := (owner, name)) not in self.drifts:
-            new = Key(owner, name)
-            self.drifts[new] = Drift(sigma, seconds, metres)
-            self.mixture.add({new: self.prior_of(new)})
-        return key
-
-    def start_clock(self, owner: str, offset: int) -> None:
-        """Give `owner` a clock about which nothing is known but a rough offset."""
-        self.clock_origins[owner] = offset
-        self.mixture.add(
-            {key: self.prior_of(key) for key in (Key(owner, OFFSET), Key(owner, SKEW))}
+        levels, links, drives = self.errors
+        return Belief(
+            self.time,
+            self.born,
+            self.site,
+            self.settings,
+            resized(self.mixture, self.mixture.census.count),
+            self.layout,
+            copied(self.models),
+            Errors(copied(levels), copied(links), copied(drives)),
+            self.scratch,
+            self.clocks.copy(),
+            self.suspicion.copy(),
+            self.odometry,
+            self.inertial,
+            dict(self.constrained),
+            self.remembered,
+            self.given_heading,
+            self.fixed,
+            self.tidied,
         )
 
-    def prior_of(self, key: Any) -> tuple[float, float]:
-        """The mean and variance with which a side state enters the mixture."""
-        if key.name == OFFSET:
-            return 0.0, UNKNOWN_OFFSET_SIGMA**2
-        if key.name == SKEW:
-            return 0.0, (LIGHT_SPEED * self.settings.skew_sigma) ** 2
-        return self.remembered.get(key, (0.0, self.drifts[key].sigma ** 2))
+    @property
+    def body(self) -> Body:
+        return self.models[0].body
+
+    @property
+    def strapdown(self) -> Strapdown:
+        return self.models[0].strapdown
+
+    @property
+    def age(self) -> float:
+        """In seconds. Compiled code tells the time by it."""
+        return (self.time - self.born) / SECOND
+
+    def context(self) -> Context:
+        known = self.clocks, self.odometry, self.inertial, self.mixture
+        return Context(self.time, self.site, self.settings, *known)
+
+    def silences(self) -> dict[str, float]:
+        """Seconds since each anchor was last heard."""
+        links: Any = self.errors.links
+        found: dict[str, float] = {}
+        for (anchor, _), heard in zip(self.layout.links, links["heard"].tolist(), strict=True):
+            if anchor != VEHICLE:
+                found[anchor] = min(max(self.age - heard, 0.0), found.get(anchor, math.inf))
+        return found
+
+    def bind(self, keys: Iterable[Key]) -> None:
+        """Take up whatever states and links these quantities need."""
+        new = {
+            key: needs_of(key[0], Source(*key[1]), self.site, self.settings)
+            for key in keys
+            if key not in self.layout.needs
+        }
+        needed = (s for own in sorted(new.values(), key=attrgetter("rank")) for s in own.states)
+        self.arrange([*self.layout.columns, *needed], self.layout.needs | new)
+
+    def add(self, states: Iterable[State]) -> None:
+        self.arrange([*self.layout.columns, *states], self.layout.needs)
+
+    def grow_core(self, core: int, fresh: Collection[State] = ()) -> None:
+        """The `fresh` states start again from their priors."""
+        states = [*body_states(core, self.settings), *self.layout.columns]
+        self.arrange(states, self.layout.needs, core, fresh)
+        self._find_constraints()
+
+    def remove(self, is_gone: Callable[[State], bool]) -> None:
+        """Marginalise states out, and unbind the quantities that use them."""
+        kept = [state for state in self.layout.columns if not is_gone(state)]
+        needs = self.layout.needs.items()
+        self.arrange(kept, {key: own for key, own in needs if not any(map(is_gone, own.states))})
+
+    def remount(self, settings: FilterSettings) -> None:
+        """New settings that differ only in where sensors are."""
+        if settings.imu_orientation != self.settings.imu_orientation:
+            self.inertial = Inertial()
+        self.settings, self.strapdown.lever[:] = settings, settings.imu_offset
+        if settings.base_height is not None:
+            self.mixture.means[:, Z] = settings.base_height
+        self.arrange(self.layout.columns, {})
 
     def drop_clock(self, owner: str) -> None:
-        if self.clock_origins.pop(owner, None) is not None:
-            self.mixture.remove([Key(owner, OFFSET), Key(owner, SKEW)])
-
-    def relearn_clock(self, owner: str) -> None:
-        self.drop_clock(owner)
-        if owner != VEHICLE:
-            self.stepped += (owner,)
-        elif self.time - self.times.get("relearnt", self.born) < STEPS_ARE_RARE:
-            # A clock that keeps stepping is only wandering faster than we thought.
-            factor = self.drive_levels.get(SKEW, UNLEARNT).factor
-            self.drive_levels[SKEW] = DriveLevel(min(30 * factor, 1e8))
-        self.times["relearnt"] = self.time
-
-    def recentre_clocks(self) -> None:
-        for owner, origin in self.clock_origins.items():
-            column = self.mixture.index[owner, OFFSET]
-            if abs(offset := self.mixture.mean.item(0, column)) > 1e6:
-                shift = from_metres(offset)
-                self.clock_origins[owner] = origin + shift
-                self.mixture.state[column] -= to_metres(shift)
+        self.clocks.misfit_since.pop(owner, None)
+        if self.clocks.origins.pop(owner, None) is not None:
+            self.remove(lambda s: s.owner == owner and s.nature in (Nature.OFFSET, Nature.SKEW))
 
     def retire(self, anchor: str) -> None:
-        """Take an anchor's states out of the mixture, and remember those that do not drift."""
-        whole = self.mixture.collapsed()
-        keys = [key for key in self.drifts if key.owner == anchor]
-        constants = {}
-        for key in keys:
-            if self.drifts.pop(key).seconds == math.inf:
-                column = whole.index[key]
-                constants[key] = whole.mean[0, column], whole.covariance[0, column, column]
-        self.remembered = {**self.remembered, **constants}
-        self.mixture.remove(keys)
-        self.mixture.links = {k: v for k, v in self.mixture.links.items() if k != anchor}
-        self.drop_clock(anchor)
-        self.verdicts.pop(anchor, None)
-        del self.heard[anchor]
+        """Take an anchor out of the mixture, and remember its constants."""
+        whole, old = collapsed(self.mixture), self.layout
+        self.remembered = self.remembered | {
+            state: (whole.mean.item(0, column), whole.covariance.item(0, column, column))
+            for state, column in old.columns.items()
+            if state.owner == anchor and state.nature is Nature.CONSTANT
+        }
+        self.clocks.origins.pop(anchor, None)
+        self.clocks.misfit_since.pop(anchor, None)
+        needs = {key: own for key, own in old.needs.items() if anchor not in own.source.anchors}
+        links = [link for link in old.links if link.owner != anchor]
+        self.arrange([s for s in old.columns if s.owner != anchor], needs, links=links)
+
+    def arrange(
+        self,
+        states: Iterable[State],
+        needs: Mapping[Key, Needs],
+        core: int = 0,
+        fresh: Collection[State] = (),
+        links: Sequence[LinkName] | None = None,
+    ) -> None:
+        old, states = self.layout, list(dict.fromkeys(states))
+        wanted = {link: own for own in needs.values() for link in own.links}
+        links = list(dict.fromkeys([*(old.links if links is None else links), *sorted(wanted)]))
+        self.layout = Layout(states, core or old.core, links, needs, old.is_level)
+
+        sources = [ABSENT if state in fresh else old.columns.get(state, ABSENT) for state in states]
+        if sources != list(range(len(old.columns))) or self.layout.core != old.core:
+            new = [state for state, source in zip(states, sources, strict=True) if source == ABSENT]
+            priors = [(*self.remembered.get(s, (0.0, s.sigma**2)), s.is_gated) for s in new]
+            self.mixture = rearranged(self.mixture, sources, priors, self.layout.core)
+            drives: Any = self.errors.drives
+            drives["variance_before"], drives[SKEW].column = 0.0, ABSENT
+        if links != list(old.links):
+            self._relink(old, wanted)
+
+    def _relink(self, old: Layout, wanted: dict[LinkName, Needs]) -> None:
+        settings, shares = self.settings, []
+        table: Records[Link] = records(Link, len(self.layout.links))
+        for name, number in self.layout.links.items():
+            if name in old.links:
+                table[number] = self.errors.links[old.links[name]]
+                continue
+            link, failure = table[number], wanted[name].failure
+            link.share = failure.share if failure and failure.name else settings.blocked_share
+            link.lasts, link.short = settings.blockage_time, settings.short_share
+            link.is_radio, link.heard = name.owner != VEHICLE, math.inf
+            link.is_excluded = self.suspicion.excludes(name.owner)
+            shares.append(link.share)
+        sources = [old.links.get(name, ABSENT) for name in self.layout.links]
+        self.mixture = relinked(self.mixture, sources, shares)
+        self.errors = self.errors._replace(links=table)
+
+    def _find_constraints(self) -> None:
+        holding = (c for c in CONSTRAINTS if c.holds(self.site, self.settings, self.layout.core))
+        self.constrained = {kind: self.constrained.get(kind) for kind in holding}

@@ -1,50 +1,64 @@
 """The constants that a filter has learnt of the vehicle and of the anchors."""
 
 import math
+from typing import Any
 
-from synloc_ros.estimation.belief import VEHICLE, Belief, Key
-from synloc_ros.estimation.models.sight import MULTIPATH, SURVEY_STATES
-from synloc_ros.estimation.motion import WHEEL_SCALE
+import numpy as np
+
+from synloc_ros.estimation.belief import Belief
+from synloc_ros.estimation.errors import biases
+from synloc_ros.estimation.gaussian.reduction import collapsed
+from synloc_ros.estimation.measurements.catalogue import QUANTITIES
+from synloc_ros.estimation.states import VEHICLE, Nature, State
+
+Found = tuple[float, float]  # a value and its sigma
 
 
-def read_anchor_corrections(belief: Belief) -> dict[str, dict[str, tuple[float, float]]]:
-    """Value and sigma of each anchor's constants. The delay and scale that all two-way ranges
-    share are put down to the anchors, since one vehicle cannot tell whose they are."""
-    whole, found = belief.mixture.collapsed(), dict[str, dict[str, tuple[float, float]]]()
-    shared = whole.index.get(Key(VEHICLE, "range_offset_m"))
-    for name, item in read_calibration(belief).items():
-        anchor, _, state = name.rpartition("/")
-        if anchor and state in (*SURVEY_STATES, "delay_m"):
-            found.setdefault(anchor, {})[state] = item["value"], item["sigma"]
-    for anchor, own in found.items():
-        if shared is not None and "delay_m" in own:
-            column, (value, sigma) = whole.index.get(Key(anchor, "delay_m")), own["delay_m"]
-            cross = 0.0 if column is None else whole.covariance[0, column, shared]
-            variance = sigma**2 + whole.covariance[0, shared, shared] + 2 * cross
-            own["delay_m"] = value + whole.mean[0, shared], math.sqrt(max(variance, 0.0))
-        if (scale := whole.index.get(Key(VEHICLE, "range_scale"))) is not None:
-            own["scale"] = whole.mean[0, scale], math.sqrt(whole.covariance[0, scale, scale])
-    return found
+def _constants(belief: Belief) -> dict[State, Found]:
+    """Those that the measurements have said anything about."""
+    whole, found = collapsed(belief.mixture), dict(belief.remembered)
+    for state, column in belief.layout.columns.items():
+        mean, variance = whole.mean.item(0, column), whole.covariance.item(0, column, column)
+        if state.nature is Nature.CONSTANT and abs(mean) > 1e-7:
+            found[state] = mean, variance
+    return {state: (mean, math.sqrt(abs(variance))) for state, (mean, variance) in found.items()}
 
 
 def read_calibration(belief: Belief) -> dict[str, dict[str, float]]:
     """Learnt constants with their sigmas, and the factors found on each noise's sigma."""
-    whole = belief.mixture.collapsed()
-    found = dict(belief.remembered)
-    if (column := whole.index.get(WHEEL_SCALE)) is not None:
-        found[Key(VEHICLE, WHEEL_SCALE)] = (
-            whole.mean[0, column],
-            whole.covariance[0, column, column],
-        )
-    for key in belief.drifts:
-        if not key.name.startswith(MULTIPATH):
-            column = whole.index[key]
-            found[key] = whole.mean[0, column], whole.covariance[0, column, column]
     calibration = {
-        f"{key.owner}/{key.name}".lstrip("/"): {"value": float(mean), "sigma": math.sqrt(variance)}
-        for key, (mean, variance) in found.items()
+        f"{state.owner}/{state.name}".lstrip("/"): {"value": value, "sigma": sigma}
+        for state, (value, sigma) in _constants(belief).items()
     }
+    levels: Any = belief.errors.levels
+    heard = np.flatnonzero(levels["heard"] < math.inf).tolist()
     calibration["noise_sigma_factors"] = {
-        noise[0]: math.sqrt(level.factor) for noise, level in belief.white_levels.items()
+        QUANTITIES[number // 2].name: math.sqrt(levels[number].white)
+        for number in heard
+        if QUANTITIES[number // 2].guessed_sigma
     }
     return calibration
+
+
+def read_anchor_corrections(belief: Belief) -> dict[str, dict[str, Found]]:
+    """Each anchor's constants by name. The delay and scale that all two-way ranges share are put
+    down to the anchors, since one vehicle cannot tell whose they are."""
+    settings, constants, columns = belief.settings, _constants(belief), belief.layout.columns
+    shared, scale = (
+        biases.shared_delay_state(belief.site, settings),
+        biases.scale_state(belief.site, settings),
+    )
+    spread, found = collapsed(belief.mixture).covariance[0], dict[str, dict[str, Found]]()
+    for state, (value, sigma) in constants.items():
+        if state.owner == VEHICLE:
+            continue
+        own = found.setdefault(state.owner, {})
+        own[state.name] = value, sigma
+        if state == biases.delay_state(state.owner, belief.site, settings):
+            if shared in constants:
+                cross = spread[columns[state], columns[shared]] if state in columns else 0.0
+                variance = sigma**2 + constants[shared][1] ** 2 + 2 * cross
+                own[state.name] = value + constants[shared][0], math.sqrt(max(variance, 0.0))
+            if scale in constants:
+                own["scale"] = constants[scale]
+    return found

@@ -1,13 +1,14 @@
 """The boundary of a filter: only measurements that it can use pass."""
 
 from collections.abc import Collection
+from typing import Any, get_args
 
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.errors import BadMeasurementError
-from synloc_ros.core.measurements import Epoch, Fix, Imu, Measurement, Radio, Sensor, kind_of
+from synloc_ros.core.measurements import Epoch, Fix, Imu, Measurement, Radio, Sensor, Tdoa, kind_of
 from synloc_ros.core.screening import screen
 from synloc_ros.core.site import Site
-from synloc_ros.estimation.models.inertial import check_upright
+from synloc_ros.estimation.motion.inertial import check_upright
 from synloc_ros.estimation.settings import FilterSettings
 
 
@@ -19,32 +20,61 @@ def admit(
     seen: Collection[Measurement] = (),
 ) -> Epoch:
     """The epoch without its bad measurements, its repeats and those already `seen`."""
-    admitted: dict[Measurement, None] = {}
+    admitted = []
     for measured in epoch.measurements:
         try:
-            _check(measured, site, settings)
-            count = len(admitted)
-            if measured not in seen:
-                admitted[measured] = None
-            if len(admitted) == count:
-                raise BadMeasurementError("duplicate")
+            _CHECKS.get(type(measured), _refuse)(measured, site, settings)
+            admitted.append(measured)
         except BadMeasurementError as reason:
             counts.reject(kind_of(measured), str(reason))
+    if seen or (len(admitted) > 1 and len(set(admitted)) < len(admitted)):
+        admitted = _without_repeats(admitted, set(seen), counts)
     if len(admitted) == len(epoch.measurements):
         return epoch
     return Epoch(epoch.time, tuple(admitted), epoch.vehicle)
 
 
-def _check(measured: Measurement, site: Site, settings: FilterSettings) -> None:
+def _without_repeats(
+    measurements: list[Measurement], seen: set[Measurement], counts: Counts
+) -> list[Measurement]:
+    fresh = []
+    for measured in measurements:
+        if measured in seen:
+            counts.reject(kind_of(measured), "duplicate")
+        else:
+            fresh.append(measured)
+            seen.add(measured)
+    return fresh
+
+
+def _check_radio(measured: Any, site: Site, settings: FilterSettings) -> None:
     screen(measured)
-    if isinstance(measured, Radio):
-        if measured.anchor not in site.anchors:
-            raise BadMeasurementError("unknown anchor")
-    elif not isinstance(measured, Sensor):
-        raise BadMeasurementError("no front end")
-    elif settings.radio_only:
+    if measured.anchor not in site.anchors:
+        raise BadMeasurementError("unknown anchor")
+    if type(measured) is Tdoa and measured.other not in site.anchors:
+        raise BadMeasurementError("unknown anchor")
+    if (measured.antenna or settings.has_several) and measured.antenna not in (
+        settings.antennas or ()
+    ):
+        raise BadMeasurementError(
+            "unknown antenna" if measured.antenna else "names none of the antennas"
+        )
+
+
+def _check_sensor(measured: Any, site: Site, settings: FilterSettings) -> None:
+    screen(measured)
+    if settings.radio_only:
         raise BadMeasurementError("radio only")
-    elif isinstance(measured, Imu):
+    if isinstance(measured, Imu):
         check_upright(measured, settings)
     elif isinstance(measured, Fix) and site.datum is None:
         raise BadMeasurementError("no datum")
+
+
+def _refuse(measured: Any, site: Site, settings: FilterSettings) -> None:
+    raise BadMeasurementError("no front end")
+
+
+_CHECKS = dict.fromkeys(get_args(Radio), _check_radio) | dict.fromkeys(
+    get_args(Sensor), _check_sensor
+)

@@ -1,6 +1,5 @@
 """The default filter for one vehicle: starts itself, notices that it is lost, and starts again."""
 
-import copy
 import math
 from dataclasses import replace
 
@@ -8,27 +7,24 @@ import numpy as np
 
 from synloc_ros.core.estimate import Estimate, Outcome, Status
 from synloc_ros.core.geometry import Array, major_variance
-from synloc_ros.core.measurements import Epoch, Fix, LinkVerdict, Radio, Range
+from synloc_ros.core.measurements import Epoch
 from synloc_ros.core.site import Site
 from synloc_ros.core.time import SECOND
-from synloc_ros.estimation import acquisition, tracker
+from synloc_ros.estimation import acquisition
 from synloc_ros.estimation.belief import Belief
-from synloc_ros.estimation.clock_network import ClockNetwork
-from synloc_ros.estimation.clock_sharing import share
+from synloc_ros.estimation.clocks.network import ClockNetwork
+from synloc_ros.estimation.clocks.sharing import share
 from synloc_ros.estimation.constants import read_calibration
-from synloc_ros.estimation.mixture import POSITION
-from synloc_ros.estimation.models.gnss import GUESSED_SIGMA, fix_in_map
-from synloc_ros.estimation.motion import Kinematic
-from synloc_ros.estimation.prediction import predict
-from synloc_ros.estimation.readout import read_estimate
-from synloc_ros.estimation.rivalry import (
+from synloc_ros.estimation.integrity.recovery import (
     DOUBT_CLEARED,
     DOUBT_RAISED,
-    Record,
-    Rival,
+    Challenger,
+    Standing,
     position_outcomes,
 )
+from synloc_ros.estimation.readout import read_estimate
 from synloc_ros.estimation.settings import FilterSettings
+from synloc_ros.estimation.step import predict, step
 
 FIRST_FIX_SIGMA = 5.0
 FIRST_FIX_AT_LATEST = 2 * SECOND
@@ -48,135 +44,103 @@ class Localiser:
         self.site, self.settings, self.vehicle = site, settings, vehicle
         self.network = network
         self.belief: Belief | None = None
-        self._rival: Rival | None = None
-        self._record = Record()
+        self._challenger: Challenger | None = None
+        self._standing = Standing()
         self._started = self._last_used = 0
         self._has_fix = self._undated = False
+        self._longest_gap = round(settings.longest_gap * SECOND)
 
     def copy(self) -> "Localiser":
-        twin = copy.copy(self)
+        twin = Localiser.__new__(Localiser)
+        twin.__dict__.update(self.__dict__)
         twin.belief = self.belief and self.belief.copy()
+        if self._challenger:
+            twin._challenger = replace(self._challenger, belief=self._challenger.belief.copy())
         return twin
 
     def step(self, epoch: Epoch) -> list[Outcome]:
         if self.belief and self._undated:
-            self.belief.time, self._undated = epoch.time, False
-        if self.belief and epoch.time - self.belief.time > self.settings.longest_gap * SECOND:
-            self.belief = None
-        if self.belief is None:
-            self._restart(self._acquire(epoch))
+            self.belief.time = self.belief.born = self._started = self._last_used = epoch.time
+            self._undated = False
+        if self.belief is None or epoch.time - self.belief.time > self._longest_gap:
+            self._restart(acquisition.acquire(epoch, self.site, self.settings))
             if self.belief is None:
                 return []
-        outcomes, likelihood = tracker.step(self.belief, self.site, epoch)
-        fixes = position_outcomes(outcomes, self.site.anchors)
-        self._record = self._record.after(fixes)
-        if any(not outcome.reason for outcome in fixes):
+        outcomes, likelihood = step(self.belief, epoch)
+        fixes = position_outcomes(outcomes)
+        misfits = [outcome for outcome in fixes if outcome.reason]
+        self._standing = self._standing.after(fixes, misfits)
+        if len(misfits) < len(fixes):
             self._last_used = epoch.time
         if not self._has_fix:
-            spread = major_variance(self.belief.mixture.collapsed().covariance[0])
+            spread = read_estimate(
+                self.belief, self.vehicle, Status.INITIALISING
+            ).position_covariance
             waited = epoch.time - self._started >= FIRST_FIX_AT_LATEST
-            self._has_fix = bool(spread < FIRST_FIX_SIGMA**2) or waited
-        self._try_rival(epoch, likelihood)
-        if self.network and self._rival is None and self._last_used == epoch.time:
+            self._has_fix = bool(major_variance(spread) < FIRST_FIX_SIGMA**2) or waited
+        self._try_afresh(epoch, likelihood)
+        if self.network and self._challenger is None and self._last_used == epoch.time:
             share(self.belief, self.network, self.vehicle)
         return outcomes
 
     def estimate(self, time: int) -> Estimate | None:
         """The estimate at `time`, which may be later than the last epoch. None before a fix."""
-        if self.belief is None or not self._has_fix:
+        if self.belief is None or not self._has_fix or time - self.belief.time > self._longest_gap:
             return None
-        if time - self.belief.time > self.settings.longest_gap * SECOND:
-            return None
-        estimate = self._read(self.belief, time, self._status(time))
-        if self._rival and estimate.status is Status.LOST:
-            return _covering(estimate, self._read(self._rival.belief, time, Status.LOST))
-        return estimate
+        if self._challenger and self._challenger.trial(self._standing) is not None:
+            both = (
+                self._read(b, time, Status.LOST) for b in (self.belief, self._challenger.belief)
+            )
+            return _covering(*both)
+        is_coasting = time - self._last_used > COASTING_AFTER
+        return self._read(self.belief, time, Status.COASTING if is_coasting else Status.TRACKING)
 
     def calibration(self) -> dict[str, dict[str, float]]:
         return read_calibration(self.belief) if self.belief else {}
 
     def components(self) -> Array:
-        """Where each component has the antenna [K, 3]."""
-        return self.belief.mixture.mean[:, POSITION] if self.belief else np.empty((0, 3))
+        """Where each component has the vehicle [K, 3]."""
+        return self.belief.mixture.means[:, :3] if self.belief else np.empty((0, 3))
 
     def remount(self, settings: FilterSettings) -> None:
-        """Take up new mountings of the IMU or the GNSS antenna, keeping the track."""
-        self.settings, self._rival = settings, None
+        """Take up a further antenna, or new mountings of the other sensors, keeping the track."""
+        self.settings, self._challenger = settings, None
         if self.belief:
-            self.belief.settings = settings
+            self.belief.remount(settings)
 
     def set_pose(
         self, time: int | None, xy: Array, covariance: Array, yaw: float, yaw_variance: float
     ) -> None:
         """Start again from a pose of base_link that the user believes in. With no `time`, it
         holds at the next epoch."""
-        lever = complex(*self.settings.antenna_offset[:2]) * np.exp(1j * yaw)
-        antenna = np.add(xy, [lever.real, lever.imag])
-        spread = covariance + abs(lever) ** 2 * min(yaw_variance, 1.0) * np.eye(2)
-        mixture = acquisition.at(antenna[None], spread[None], self.site, self.settings)
-        belief = Belief(time or 0, mixture, Kinematic(self.settings), self.settings, self.site.size)
-        belief.given_heading = yaw, yaw_variance
-        self._restart(belief)
+        pose = xy, covariance, (yaw, yaw_variance)
+        self._restart(acquisition.from_pose(time or 0, *pose, self.site, self.settings))
         self._has_fix, self._undated = True, time is None
 
     def _restart(self, belief: Belief | None) -> None:
-        self.belief, self._rival, self._record, self._has_fix = belief, None, Record(), False
+        self.belief, self._challenger, self._standing = belief, None, Standing()
+        self._has_fix = False
         if belief:
             self._started = self._last_used = belief.time
 
-    def _acquire(self, epoch: Epoch) -> Belief | None:
-        """A belief spread over everywhere that the epoch's first anchor or GNSS fix allows."""
-        site, settings = self.site, self.settings
-        heard = [
-            m for m in epoch.measurements if isinstance(m, Radio) and not isinstance(m, LinkVerdict)
-        ]
-        fixes = [m for m in epoch.measurements if isinstance(m, Fix)]
-        if heard:
-            name = min(measured.anchor for measured in heard)
-            ranges = [m.range for m in heard if isinstance(m, Range) and m.anchor == name]
-            reach = max([settings.reach, *ranges])
-            mixture = acquisition.around(site.anchors[name].xyz, reach, site, settings)
-        elif fixes and site.datum:
-            near = next(iter(site.anchors.values())).position
-            xy = np.array([fix_in_map(fixes[0], site.datum, near)[:2]])
-            spread = (10 * (fixes[0].sigma or GUESSED_SIGMA)) ** 2 * np.eye(2)
-            mixture = acquisition.at(xy, spread[None], site, settings)
-        else:
-            return None
-        return Belief(epoch.time, mixture, Kinematic(settings), settings, site.size)
-
-    def _try_rival(self, epoch: Epoch, likelihood: float) -> None:
-        rival, doubt = self._rival, self._record.doubt
-        if doubt < DOUBT_CLEARED or (rival and rival.is_spent(self._record)):
-            self._rival = None
+    def _try_afresh(self, epoch: Epoch, likelihood: float) -> None:
+        challenger, doubt = self._challenger, self._standing.doubt
+        if doubt < DOUBT_CLEARED or (challenger and challenger.is_spent(self._standing)):
+            self._challenger = None
             return
-        if rival is None:
-            belief = self._acquire(epoch) if doubt > DOUBT_RAISED else None
+        if challenger is None:
+            is_needed = doubt > DOUBT_RAISED
+            belief = acquisition.acquire(epoch, self.site, self.settings) if is_needed else None
             if belief is None:
                 return
-            rival = Rival(belief, epoch.time, len(self.site.anchors) == 1)
-        belief = rival.belief.copy()
-        outcomes, own = tracker.step(belief, self.site, epoch)
-        rival = rival.after(
-            belief, position_outcomes(outcomes, self.site.anchors), own - likelihood
+            challenger = Challenger(belief, len(self.site.anchors) == 1)
+        outcomes, own = step(challenger.belief, epoch)
+        self._challenger = challenger = challenger.after(
+            position_outcomes(outcomes), own - likelihood
         )
-        self._rival = rival
-        if rival.has_won(self._record):
-            self.belief, self._rival, self._record = belief, None, rival.record
-            self._started = self._last_used = epoch.time
-
-    def _status(self, time: int) -> Status:
-        assert self.belief is not None
-        if self._rival and self._rival.trial(self._record) is not None:
-            return Status.LOST
-        if time - self._last_used > COASTING_AFTER:
-            return Status.COASTING
-        mixture = self.belief.mixture
-        if mixture.count > 1:
-            own = major_variance(mixture.covariance[mixture.best])
-            if major_variance(mixture.collapsed().covariance[0]) > max(4 * own, 1.0):
-                return Status.INITIALISING
-        return Status.TRACKING
+        if challenger.has_won(self._standing):
+            self.belief, self._standing = challenger.belief, challenger.standing
+            self._challenger, self._started, self._last_used = None, epoch.time, epoch.time
 
     def _read(self, belief: Belief, time: int, status: Status) -> Estimate:
         if time > belief.time:
@@ -185,16 +149,16 @@ class Localiser:
         return read_estimate(belief, self.vehicle, status)
 
 
-def _covering(estimate: Estimate, rival: Estimate) -> Estimate:
-    """The estimate, widened to admit that the rival may be right."""
-    gap = rival.position - estimate.position
+def _covering(estimate: Estimate, other: Estimate) -> Estimate:
+    """The estimate, widened to admit that the other may be right."""
+    gap = other.position - estimate.position
     distance = math.hypot(gap[0], gap[1])
     return replace(
         estimate,
         position_covariance=estimate.position_covariance
-        + rival.position_covariance
+        + other.position_covariance
         + np.outer(gap, gap),
-        protection_level=max(estimate.protection_level, distance + rival.protection_level),
+        protection_level=max(estimate.protection_level, distance + other.protection_level),
         protection_along=None,
         protection_across=None,
     )

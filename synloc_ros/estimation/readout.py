@@ -1,129 +1,219 @@
-"""From the mixture over the antenna's states to one estimate of base_link."""
+"""From the mixture to one estimate of base_link.
 
-import cmath
+Each component gives the outputs and their covariance through its own Jacobians, and those are
+pooled. So rival headings or mirror images widen the estimate by just what they differ in.
+"""
+
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from synloc_ros.core.estimate import ClockEstimate, Estimate, Status
-from synloc_ros.core.geometry import Array, wrap
+from synloc_ros.core.geometry import ORIGIN
 from synloc_ros.core.time import LIGHT_SPEED, from_metres
-from synloc_ros.estimation.belief import OFFSET, VEHICLE, Belief
-from synloc_ros.estimation.each import Triple, entries
-from synloc_ros.estimation.integrity import Scatter, protection_levels
-from synloc_ros.estimation.mixture import YAW, Mixture
-from synloc_ros.estimation.motion import YAW_RATE
+from synloc_ros.estimation.belief import Belief
+from synloc_ros.estimation.clocks.links import clock_states
+from synloc_ros.estimation.compiled.kernels import Array1, Array2, entry, kernel
+from synloc_ros.estimation.compiled.records import Records
+from synloc_ros.estimation.compiled.vectors import (
+    AXES,
+    UP,
+    about_up,
+    cross,
+    turned,
+    vector,
+    wrapped,
+)
+from synloc_ros.estimation.gaussian.algebra import heaviest, total_log_weight
+from synloc_ros.estimation.gaussian.mixture import Mixture
+from synloc_ros.estimation.gaussian.update import Row, add_slope, add_term, along, clear, project
+from synloc_ros.estimation.integrity import protection
+from synloc_ros.estimation.motion.body import (
+    Body,
+    View,
+    add_turn,
+    add_velocity,
+    velocity_at,
+    view_of,
+)
+from synloc_ros.estimation.motion.prediction import Models
+from synloc_ros.estimation.states import (
+    ABSENT,
+    POSITION,
+    TRANSLATING,
+    TURNING,
+    VEHICLE,
+    VELOCITY,
+    YAW_RATE,
+)
 
-VAGUEST_HEADING = 0.7**2
-
-
-class _Point(NamedTuple):
-    """A point of the vehicle, with its Jacobians on the motion's states. None is the identity."""
-
-    position: Array
-    velocity: Array
-    slopes: Array | None
-    velocity_slopes: Array
+VAGUEST_HEADING, VAGUEST_TILT = 0.7**2, 0.3**2
+# The outputs. An array of moments holds their covariance, then their means, then the extras.
+_POSITION, _VELOCITY, _YAW, _RATE, _ROLL, _PITCH, _CLOCK, OUTPUTS = 0, 3, 6, 7, 8, 9, 10, 12
+_MEANS, _EXTRAS = OUTPUTS, OUTPUTS + 1
 
 
 def read_estimate(belief: Belief, vehicle: str, status: Status) -> Estimate:
-    whole, core = belief.mixture.collapsed(), len(belief.motion.states)
-    covariance = whole.covariance[0, :core, :core].copy()
-    moving, velocity_slopes = belief.motion.velocity(whole), belief.motion.velocity_slopes(whole)[0]
-    velocity_covariance = velocity_slopes.dot(covariance).dot(velocity_slopes.T)
-    yaw, yaw_variance = _heading(whole, moving, velocity_covariance)
-    rate = whole.index.get(YAW_RATE)
+    """A `status` of tracking becomes initialising while rival positions remain."""
+    mixture, clock, column = belief.mixture, None, ABSENT
+    if VEHICLE in belief.clocks.origins:
+        column = belief.layout.columns[clock_states(VEHICLE, belief.settings)[0]]
+    moments = np.zeros((OUTPUTS + 2, OUTPUTS))
+    scatter = np.empty((mixture.census.count, protection.SCATTER))
+    rows, risk = belief.scratch.outputs(OUTPUTS), belief.settings.risk
+    _pool(mixture, belief.models, rows, moments, scatter, column, risk, *protection.radii(risk))
 
-    antenna = _Point(whole.mean[0, :3].copy(), np.array(moving), None, velocity_slopes)
-    base, unknown_lever = _base_link(belief, whole, antenna, yaw)
-    position_covariance = covariance[:3, :3]
-    if base.slopes is not None:
-        position_covariance = base.slopes @ covariance @ base.slopes.T
-        velocity_covariance = base.velocity_slopes @ covariance @ base.velocity_slopes.T
-    if unknown_lever:
-        position_covariance = position_covariance + np.diag([unknown_lever, unknown_lever, 0.0])
-
-    if belief.mixture.count == 1:
-        (xx, xy, _), (_, yy, _), _ = position_covariance.tolist()
-        scatter = Scatter(1.0, 0.0, 0.0, xx, xy, yy)
-    else:
-        scatter = _scatter(belief.mixture, whole, base.slopes, unknown_lever)
-    level, along, across = protection_levels(scatter, belief.settings.risk, yaw)
+    means, extras = moments[_MEANS:].tolist()
+    level, along, across, has_rivals, yaw_variance, rate_variance, *tilt_variances = extras[:8]
+    if column != ABSENT:
+        offset = belief.clocks.origins[VEHICLE] + from_metres(means[_CLOCK])
+        spread = moments[_CLOCK:OUTPUTS, _CLOCK:] / LIGHT_SPEED**2
+        clock = ClockEstimate(offset, means[_CLOCK + 1] / LIGHT_SPEED, spread)
+    has_yaw, core = yaw_variance < VAGUEST_HEADING, belief.layout.core
+    has_tilt = core > TURNING and max(tilt_variances) < VAGUEST_TILT
     return Estimate(
         belief.time,
         vehicle,
-        base.position,
-        position_covariance,
-        base.velocity,
-        velocity_covariance,
+        moments[_MEANS, :3],
+        moments[:3, :3],
+        moments[_MEANS, 3:6],
+        moments[3:6, 3:6],
         level,
-        status,
-        yaw,
-        yaw_variance,
-        None if rate is None else whole.state[rate],
-        0.0 if rate is None else covariance.item(rate, rate),
-        _clock(belief, whole),
-        along,
-        across,
+        Status.INITIALISING if has_rivals and status is Status.TRACKING else status,
+        means[_YAW] if has_yaw else None,
+        yaw_variance if has_yaw else 0.0,
+        means[_RATE] if core > TRANSLATING else None,
+        rate_variance,
+        clock,
+        along if has_yaw else None,
+        across if has_yaw else None,
+        *((means[_ROLL], tilt_variances[0], means[_PITCH], tilt_variances[1]) if has_tilt else ()),
     )
 
 
-def _base_link(
-    belief: Belief, whole: Mixture, antenna: _Point, yaw: float | None
-) -> tuple[_Point, float]:
-    """With the variance that a lever arm adds to x and y while the heading is unknown."""
-    forward, left, up = belief.settings.antenna_offset
-    position, velocity, _, velocity_slopes = antenna
-    position[2] -= up
-    if yaw is None or not (forward or left):
-        return antenna, (forward * forward + left * left) / 2
-    lever, core = complex(forward, left) * cmath.rect(1.0, yaw), velocity_slopes.shape[1]
-    swing = np.array([[-lever.imag], [lever.real], [0.0]])
-    position[:2] -= lever.real, lever.imag
-    slopes = np.eye(3, core) - swing * _heading_slopes(whole, velocity, velocity_slopes)
-    if (rate := whole.index.get(YAW_RATE)) is not None:
-        velocity = velocity - whole.state[rate] * swing[:, 0]
-        velocity_slopes = velocity_slopes - swing * np.eye(core)[rate]
-    return _Point(position, velocity, slopes, velocity_slopes), 0.0
+@kernel
+def _course(vx: float, vy: float, spread: Array2, first: int) -> tuple[float, float]:
+    """The direction of travel, and its variance."""
+    xx, xy, yy = spread[first, first], spread[first, first + 1], spread[first + 1, first + 1]
+    squared, across = vx * vx + vy * vy, vx * vx * yy - 2 * vx * vy * xy + vy * vy * xx
+    return math.atan2(vy, vx), across / (squared * squared) if squared > 1e-12 else math.inf
 
 
-def _heading(whole: Mixture, velocity: Triple, spread: Array) -> tuple[float | None, float]:
-    """The yaw state, or else the direction of travel, with its variance; None while it is vague."""
-    if (column := whole.index.get(YAW)) is not None:
-        yaw, variance = wrap(whole.state[column]), whole.spread[column, column]
-    else:
-        (vx, vy, _), ((xx, xy, _), (_, yy, _), _) = velocity, spread.tolist()
-        yaw, squared = math.atan2(vy, vx), vx * vx + vy * vy
-        across = vx * vx * yy - 2 * vx * vy * xy + vy * vy * xx
-        variance = across / (squared * squared) if squared > 1e-12 else math.inf
-    return (yaw, variance) if variance < VAGUEST_HEADING else (None, 0.0)
+@kernel
+def _linearise(view: View, rows: Records[Row], clock: int) -> float:
+    """Each output as a row whose residual is minus its value. Returns the variance that a lever arm
+    adds to x and y while nothing says which way it points."""
+    mean, (vx, vy, vz) = view.mean, velocity_at(view, ORIGIN)
+    for row in rows:
+        clear(row)
+    for axis in range(3):
+        add_term(rows[_POSITION + axis], mean, POSITION + axis, 1.0)
+        add_velocity(rows[_VELOCITY + axis], view, ORIGIN, AXES[axis])
+        rows[_VELOCITY + axis].residual = -(vx, vy, vz)[axis]
+    for part in range(2 if clock != ABSENT else 0):
+        add_term(rows[_CLOCK + part], mean, clock + part, 1.0)
+    if view.core > TRANSLATING:
+        _linearise_attitude(view, rows)
+        return 0.0
 
-
-def _heading_slopes(whole: Mixture, velocity: Array, velocity_slopes: Array) -> Array:
-    if YAW in whole.index:
-        return np.eye(velocity_slopes.shape[1])[whole.index[YAW]]
-    vx, vy, _ = velocity
-    return (vx * velocity_slopes[1] - vy * velocity_slopes[0]) / (vx * vx + vy * vy)
-
-
-def _scatter(mixture: Mixture, whole: Mixture, slopes: Array | None, extra: float) -> Scatter:
-    """Each component's base_link around the estimate, for its `slopes` on the first states."""
-    slopes = np.eye(2) if slopes is None else slopes[:2]
-    used = slice(slopes.shape[1])
-    x, y = slopes @ mixture.offsets(whole.mean[0])[:, used].T
-    (xx, xy), (_, yy) = entries(slopes @ mixture.covariance[:, used, used] @ slopes.T)
-    return Scatter(mixture.weights, x, y, xx + extra, xy, yy + extra)
-
-
-def _clock(belief: Belief, whole: Mixture) -> ClockEstimate | None:
-    if VEHICLE not in belief.clock_origins:
-        return None
-    first = whole.index[VEHICLE, OFFSET]
-    both = slice(first, first + 2)  # a clock's skew follows its offset
-    offset, skew = whole.state[both]
-    return ClockEstimate(
-        belief.clock_origins[VEHICLE] + from_metres(offset),
-        skew / LIGHT_SPEED,
-        whole.covariance[0, both, both] / LIGHT_SPEED**2,
+    origin, (yaw, variance) = (
+        vector(view.body.origin, 0),
+        _course(vx, vy, view.covariance, VELOCITY),
     )
+    if not (view.body.faces_its_course and variance < VAGUEST_HEADING):
+        return (origin[0] ** 2 + origin[1] ** 2) / 2
+    arm = turned(about_up(yaw), origin)
+    for axis in range(2):
+        row, swing = rows[_POSITION + axis], cross(UP, arm)[axis] / (vx * vx + vy * vy)
+        row.residual += arm[axis]
+        add_slope(row, VELOCITY, swing * vy)
+        add_slope(row, VELOCITY + 1, -swing * vx)
+    return 0.0
+
+
+@kernel
+def _linearise_attitude(view: View, rows: Records[Row]) -> None:
+    (x, _, _), (y, _, _), up = view.attitude
+    level = math.hypot(x, y) + 1e-9
+    rows[_YAW].residual, rows[_PITCH].residual = -math.atan2(y, x), math.atan2(up[0], level)
+    rows[_ROLL].residual = -math.atan2(up[1], up[2])
+    x, y = x / level, y / level
+    add_turn(rows[_ROLL], view.core, (x / level, y / level, 0.0))
+    add_turn(rows[_PITCH], view.core, (-y, x, 0.0))
+    add_turn(rows[_YAW], view.core, (-up[0] * x / level, -up[0] * y / level, 1.0))
+    add_term(rows[_RATE], view.mean, YAW_RATE, 1.0)
+
+
+@entry
+def _pool(
+    mixture: Mixture,
+    models: Records[Models],
+    rows: Records[Row],
+    moments: Array2,
+    scatter: Array2,
+    clock: int,
+    risk: float,
+    radius: float,
+    one_sided_radius: float,
+) -> None:
+    body = models[0].body
+    best, total, count = heaviest(mixture), total_log_weight(mixture), mixture.census.count
+    means, centre, cross_terms = moments[_MEANS], moments[_EXTRAS], mixture.vectors[0]
+    for turn in range(count):
+        k = (best + turn) % count  # the others are measured from the best
+        view, own = view_of(mixture, k, body), scatter[turn]
+        slack = _linearise(view, rows, clock)
+        weight = own[protection.WEIGHT] = math.exp(mixture.components[k].log_weight - total)
+        for i in range(OUTPUTS):
+            if turn == 0:
+                centre[i] = -rows[i].residual
+            offset = -rows[i].residual - centre[i]
+            rows[i].residual = wrapped(offset) if i in (_YAW, _ROLL) else offset
+            means[i] += weight * rows[i].residual
+            if rows[i].terms:
+                project(rows[i], view.covariance, cross_terms)
+                for j in range(i + 1):
+                    covariance = along(rows[j], cross_terms) + (slack if i == j < 2 else 0.0)
+                    moments[i, j] += weight * (covariance + rows[i].residual * rows[j].residual)
+                    if i < 2:
+                        own[protection.XX + i + j] = covariance
+        own[protection.X], own[protection.Y] = rows[0].residual, rows[1].residual
+
+    for k in range(count):
+        scatter[k, protection.X] -= means[0]
+        scatter[k, protection.Y] -= means[1]
+    for i in range(OUTPUTS):
+        for j in range(i + 1):
+            moments[i, j] = moments[j, i] = moments[i, j] - means[i] * means[j]
+    for i in range(OUTPUTS):
+        means[i] += centre[i]
+    _finish(moments, scatter, mixture.census.core, body, centre, risk, radius, one_sided_radius)
+
+
+@kernel
+def _finish(
+    moments: Array2,
+    scatter: Array2,
+    core: int,
+    body: Body,
+    extras: Array1,
+    risk: float,
+    radius: float,
+    one_sided_radius: float,
+) -> None:
+    means, yaw_variance = moments[_MEANS], moments[_YAW, _YAW]
+    if core == TRANSLATING:
+        means[_YAW], yaw_variance = _course(means[3], means[4], moments, _VELOCITY)
+        if not body.faces_its_course:
+            yaw_variance = math.inf
+    means[_YAW], means[_ROLL] = wrapped(means[_YAW]), wrapped(means[_ROLL])
+    cos, sin = math.cos(means[_YAW]), math.sin(means[_YAW])
+    extras[0] = protection.level(scatter, risk, radius, 0.0, 0.0)
+    extras[1] = protection.level(scatter, risk, one_sided_radius, cos, sin)
+    extras[2] = protection.level(scatter, risk, one_sided_radius, -sin, cos)
+    own = protection.major(
+        scatter[0, protection.XX], scatter[0, protection.XY], scatter[0, protection.YY]
+    )
+    extras[3] = protection.major(moments[0, 0], moments[0, 1], moments[1, 1]) > max(4 * own, 1.0)
+    extras[4], extras[5] = yaw_variance, moments[_RATE, _RATE]
+    extras[6], extras[7] = moments[_ROLL, _ROLL], moments[_PITCH, _PITCH]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from synloc_ros.core.geometry import ORIGIN, Vector
@@ -46,7 +47,9 @@ PLATFORMS: dict[str, dict[str, float]] = {
         "blocked_share": 0.05,
         "range_scale_sigma": 0.05,
         "range_offset_sigma": 0.5,
-        "anchor_delay_sigma": 0.1,
+        "anchor_delay_sigma": 0.07,
+        "multipath_time": 30.0,
+        "multipath_length": 0.3,
         "most_multipath": 0.3,
     },
     "pedestrian": {
@@ -66,6 +69,25 @@ PLATFORMS: dict[str, dict[str, float]] = {
         "range_offset_sigma": 0.3,
         "anchor_delay_sigma": 0.1,
     },
+    "drone": {
+        "top_speed": 6.0,
+        "reach": 150.0,
+        "jerk": 1.0,
+        "lateral_jerk": 1.0,
+        "vertical_jerk": 0.7,
+        "manoeuvre_time": 1.0,
+        "turn_radius": 0.0,
+        "turn_noise": 2.0,
+        "grade": 0.0,
+        "side_slip": 0.3,
+        "blocked_share": 0.05,
+        "range_scale_sigma": 0.05,
+        "range_offset_sigma": 0.5,
+        "anchor_delay_sigma": 0.07,
+        "multipath_time": 30.0,
+        "multipath_length": 1.0,
+        "most_multipath": 0.3,
+    },
 }
 
 
@@ -75,7 +97,10 @@ class FilterSettings(Settings):
 
     platform: str = setting("car", "Motion model and defaults.", choices=tuple(PLATFORMS))
     height: float | None = setting(
-        None, "The antenna's known z in the map, m. Unset, z is estimated.", -1e5, 1e5
+        None,
+        "The antenna's known z, or base_link's if there are several, m. Unset, z is estimated.",
+        -1e5,
+        1e5,
     )
     clock: str = setting(
         "free",
@@ -88,6 +113,9 @@ class FilterSettings(Settings):
     longest_gap: float = setting(120.0, "Silence after which the filter starts afresh, s.", 1, 600)
 
     antenna_offset: Vector = setting(ORIGIN, "The radio antenna in base_link, m.", -500, 500)
+    antennas: dict[str, Vector] | None = setting(
+        None, "Several radio antennas in base_link, m, as in `{front: [0.4, 0, 0]}`.", -500, 500
+    )
     gnss_offset: Vector = setting(ORIGIN, "The GNSS antenna in base_link, m.", -500, 500)
     imu_offset: Vector = setting(ORIGIN, "The IMU in base_link, m.", -500, 500)
     imu_orientation: Vector = setting(
@@ -100,6 +128,7 @@ class FilterSettings(Settings):
     lateral_jerk: float = setting(
         1.5, "Noise on lateral acceleration, m/s^2 per root s.", 1e-4, 100
     )
+    vertical_jerk: float = setting(0.0, "Noise on vertical acceleration, m/s^2 per root s.", 0, 100)
     hardest_braking: float = setting(10.0, "Faster changes of wheel speed are slip, m/s^2.", 0, 100)
     manoeuvre_time: float = setting(3.0, "How long an acceleration or turn lasts, s.", 0.5, 1e3)
     turn_radius: float = setting(5.0, "Tightest turn, m; 0 if it can turn on the spot.", 0, 1e4)
@@ -124,6 +153,7 @@ class FilterSettings(Settings):
     short_share: float = setting(0.05, "Share of misfitting distances that read short.", 1e-6, 0.5)
     blockage_time: float = setting(1.0, "How long a link stays blocked or clear, s.", 0.01, 100)
     multipath_time: float = setting(5.0, "How long a multipath error persists, s.", 0.1, 1e3)
+    multipath_length: float = setting(0.0, "Over what travel it changes, m; 0 for any.", 0, 1e6)
     multipath: float = setting(0.03, "First guess of its variance, over the noise's.", 1e-4, 100)
     most_multipath: float = setting(3.0, "The most that this is learnt to be.", 0.003, 100)
     range_scale_sigma: float = setting(0.01, "Prior sigma of reported ranges' scale error.", 0, 0.5)
@@ -144,3 +174,29 @@ class FilterSettings(Settings):
     def from_values(cls, values: Mapping[str, Any]) -> "FilterSettings":
         defaults = PLATFORMS.get(str(values.get("platform", "car")), {})
         return super().from_values({**defaults, **values})
+
+    @cached_property
+    def is_wheeled(self) -> bool:
+        return self.platform not in ("pedestrian", "drone")
+
+    @cached_property
+    def flies(self) -> bool:
+        return self.platform == "drone"
+
+    @cached_property
+    def has_several(self) -> bool:
+        """Antennas."""
+        return len(self.antennas or ()) > 1
+
+    @cached_property
+    def base_height(self) -> float | None:
+        if self.height is None or self.has_several:
+            return self.height
+        return self.height - self.lever_of(next(iter(self.antennas or [""])))[2]
+
+    def lever_of(self, antenna: str) -> Vector:
+        """An antenna in base_link. One with no name is the only one, or else `antenna_offset`."""
+        antennas = self.antennas or {}
+        if len(antennas) == 1 and self.antenna_offset == ORIGIN:
+            return next(iter(antennas.values()))
+        return antennas.get(antenna, self.antenna_offset)

@@ -4,85 +4,145 @@ Each step is run again with a frozen copy of the state before it. That yields th
 of both states whatever the step did, so the smoother needs to know nothing of the models.
 """
 
-from collections.abc import Hashable
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
+from synloc_ros.core.boxes import Filter
 from synloc_ros.core.estimate import Step
-from synloc_ros.core.geometry import Array, wrap
+from synloc_ros.core.geometry import Array
 from synloc_ros.core.measurements import Epoch
-from synloc_ros.core.site import Site
 from synloc_ros.core.time import to_metres
-from synloc_ros.estimation import tracker
-from synloc_ros.estimation.belief import OFFSET, Belief, Key
-from synloc_ros.estimation.mixture import YAW, Mixture
-from synloc_ros.estimation.prediction import predict
+from synloc_ros.estimation.belief import Belief
+from synloc_ros.estimation.clocks.upkeep import offset_column
+from synloc_ros.estimation.gaussian.dense import JITTER, solve_covariance
+from synloc_ros.estimation.gaussian.manifold import correct, offsets_between
+from synloc_ros.estimation.gaussian.mixture import Mixture, set_covariance, taken, with_frozen_copy
+from synloc_ros.estimation.gaussian.reduction import collapsed
+from synloc_ros.estimation.layout import Layout
+from synloc_ros.estimation.localiser import Localiser
 from synloc_ros.estimation.readout import read_estimate
-from synloc_ros.estimation.reduction import solve_covariance
+from synloc_ros.estimation.states import Nature, State
+from synloc_ros.estimation.step import predict, step
 
-_BEFORE = "before"
 MOST_CANDIDATES = 8
+PLAUSIBLE = 4.0  # squared sigmas for each state
+WIDENINGS = (0.0, *np.logspace(-6, 6, 13))
+WINDOW_BYTES, STEP_BYTES = 800_000_000, 10_000
 
 
-def smooth(window: list[tuple[Step, Belief | None]], site: Site) -> list[Step]:
+def smoothed(steps: Iterable[tuple[Step, Filter]]) -> Iterator[Step]:
+    """Each step comes with its filter. Windows overlap, so that memory does not grow with a log."""
+    window: list[tuple[Step, Belief | None]] = []
+    held = 0
+    for taken_step, running in steps:
+        assert isinstance(running, Localiser)
+        window.append((taken_step, running.belief and running.belief.copy()))
+        held += _size(window[-1][1])
+        if held > WINDOW_BYTES:
+            half = (len(window) + 1) // 2
+            yield from _smooth(window)[:half]
+            del window[:half]
+            held = sum(_size(belief) for _, belief in window)
+    yield from _smooth(window)
+
+
+def _size(belief: Belief | None) -> int:
+    return STEP_BYTES + (belief.mixture.covariance.nbytes if belief else 0)
+
+
+def _smooth(window: list[tuple[Step, Belief | None]]) -> list[Step]:
     """`window` holds each step with the belief after it. A restart breaks the chain."""
     later: dict[str, tuple[Epoch, Belief]] = {}
     steps = []
-    for step, belief in reversed(window):
-        vehicle = step.epoch.vehicle
-        if belief is not None and step.estimate is not None:
+    for taken_step, belief in reversed(window):
+        epoch, estimate, _ = taken_step
+        if belief is not None and estimate is not None:
             belief = belief.copy()
-            predict(belief, step.epoch.time)
-            if vehicle in later and later[vehicle][1].born == belief.born:
-                belief = _corrected(belief, site, *later[vehicle])
+            predict(belief, epoch.time)
+            if epoch.vehicle in later and later[epoch.vehicle][1].born == belief.born:
+                belief.mixture = _corrected(belief, *later[epoch.vehicle])
             else:
-                belief.mixture = belief.mixture.collapsed()
-            later[vehicle] = step.epoch, belief
-            step = step._replace(estimate=read_estimate(belief, vehicle, step.estimate.status))
-        steps.append(step)
+                belief.mixture = collapsed(belief.mixture)
+            later[epoch.vehicle] = epoch, belief
+            estimate = read_estimate(belief, epoch.vehicle, estimate.status)
+        steps.append(taken_step._replace(estimate=estimate))
     return steps[::-1]
 
 
-def _corrected(belief: Belief, site: Site, epoch: Epoch, target: Belief) -> Belief:
+def _corrected(belief: Belief, epoch: Epoch, target: Belief) -> Mixture:
     """x += G (smoothed - filtered) of the next state, and P += G (P smoothed - P filtered) G'."""
-    joint = belief.copy()
-    joint.mixture = _with_copy(belief.mixture)
-    tracker.step(joint, site, epoch)
-    mixture, goal = joint.mixture, target.mixture
-    shared = [state for state in goal.index if state in mixture.index]
-    now, theirs = (np.array([m.index[state] for state in shared]) for m in (mixture, goal))
-    before = np.array([mixture.index[_BEFORE, state] for state in belief.mixture.index])
+    centre = taken(belief.mixture, [np.argmax(belief.mixture.log_weights)])
+    joint = _with_copy(belief, centre)
+    step(joint, epoch)
+    mixture = joint.mixture
+    now, theirs, before = _columns(joint.layout, target.layout, len(belief.layout.columns))
 
-    gaps = goal.mean[0, theirs] - mixture.mean[:, now]
-    if YAW in shared:
-        gaps[:, shared.index(YAW)] = wrap(gaps[:, shared.index(YAW)])
-    for owner in joint.clock_origins.keys() & target.clock_origins.keys():
-        moved = target.clock_origins[owner] - joint.clock_origins[owner]
-        gaps[:, shared.index(Key(owner, OFFSET))] += to_metres(moved)
-    spreads = mixture.covariance[:, now[:, None], now]
+    core = min(joint.layout.core, target.layout.core)
+    goal = target.mixture.mean[0].copy()
+    for owner in joint.clocks.origins.keys() & target.clocks.origins.keys():
+        moved = target.clocks.origins[owner] - joint.clocks.origins[owner]
+        goal[offset_column(target, owner)] += to_metres(moved)
+    ours = mixture.means[:, now], mixture.attitudes
+    gaps = offsets_between(ours, (goal[None, theirs], target.mixture.attitudes), core)
+    spreads = mixture.covariances[:, now[:, None], now]
     chosen = _ancestor(mixture, gaps, spreads)
 
-    covariance = mixture.covariance[chosen]
-    gain = solve_covariance(spreads[chosen], covariance[now[:, None], before]).T
-    change = gain @ (goal.covariance[0][theirs[:, None], theirs] - spreads[chosen]) @ gain.T
-    mean = mixture.mean[chosen, before] + gain @ gaps[chosen]
-    smoothed = covariance[before[:, None], before] + (change + change.T) / 2
-    belief.mixture = Mixture(belief.mixture.index, mean[None], smoothed[None], np.zeros(1), {})
-    return belief
+    covariance, spread = mixture.covariance[chosen], _widened(spreads[chosen], gaps[chosen])
+    gain = solve_covariance(spread, covariance[now[:, None], before]).T
+    change = target.mixture.covariance[0][theirs[:, None], theirs] - spread
+    correct(centre, 0, mixture.mean[chosen, before] + gain @ gaps[chosen])
+    set_covariance(centre, covariance[before[:, None], before] + gain @ change @ gain.T)
+    return centre
 
 
-def _with_copy(mixture: Mixture) -> Mixture:
-    size = len(mixture.index)
-    copies: dict[Hashable, int] = {(_BEFORE, name): size + i for name, i in mixture.index.items()}
-    mean, covariance = np.tile(mixture.mean, 2), np.tile(mixture.covariance, (2, 2))
-    return Mixture(mixture.index | copies, mean, covariance, mixture.log_weight, mixture.links)
+def _widened(spread: Array, gap: Array) -> Array:
+    """Wide enough to hold the gap. One that the step cannot explain comes of another heading or of
+    linearising, and the gain would magnify it at every step back."""
+    extra = np.diag(spread.diagonal() + 1e-18)
+    for share in WIDENINGS:
+        widened: Array = spread + share * extra
+        if gap @ solve_covariance(widened, gap[:, None])[:, 0] < PLAUSIBLE * len(gap):
+            break
+    return widened
+
+
+def _with_copy(belief: Belief, centre: Mixture) -> Belief:
+    """The frozen states are each component's offsets from the centre."""
+    joint, mixture = belief.copy(), belief.mixture
+    ends = (centre.means, centre.attitudes), (mixture.means, mixture.attitudes)
+    offsets = offsets_between(*ends, belief.layout.core)
+    joint.mixture, joint.layout = with_frozen_copy(mixture, offsets), _doubled(belief.layout)
+    return joint
+
+
+def _frozen(count: int) -> list[State]:
+    return [State(f"frozen {column}", 0.0, nature=Nature.PASSING) for column in range(count)]
+
+
+@lru_cache(maxsize=64)
+def _doubled(layout: Layout) -> Layout:
+    return layout.extended(_frozen(len(layout.columns)))
+
+
+@lru_cache(maxsize=64)
+def _columns(joint: Layout, target: Layout, frozen: int) -> list[Array]:
+    """Where each has the states that both have, and where the first has the frozen ones."""
+    shared = [state for state in target.columns if state in joint.columns]
+    wanted = (joint, shared), (target, shared), (joint, _frozen(frozen))
+    return [np.array([layout.columns[state] for state in states]) for layout, states in wanted]
 
 
 def _ancestor(mixture: Mixture, gaps: Array, spreads: Array) -> int:
     """The component that the smoothed next state most likely descends from."""
-    if mixture.count == 1:
+    if len(gaps) == 1:
         return 0
     variances = spreads.diagonal(axis1=1, axis2=2) + 1e-12
     nearest = np.argsort((gaps**2 / variances).sum(axis=1))[:MOST_CANDIDATES]
-    costs = [gaps[k] @ solve_covariance(spreads[k], gaps[k, :, None])[:, 0] for k in nearest]
-    return int(nearest[np.argmin(np.array(costs) / 2 - mixture.log_weight[nearest])])
+    costs = [
+        gaps[k] @ solve_covariance(spreads[k], gaps[k, :, None])[:, 0]
+        + np.linalg.slogdet(spreads[k] + np.diag(JITTER * variances[k]))[1]
+        for k in nearest
+    ]
+    return int(nearest[np.argmin(np.array(costs) / 2 - mixture.log_weights[nearest])])

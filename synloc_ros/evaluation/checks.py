@@ -62,7 +62,7 @@ class LogChecks:
                 self._spans[kind] = first, epoch.time
                 if kind == "radio":
                     self._gap = max(self._gap, (epoch.time - last, last))
-                    self._heard[getattr(measured, "anchor", "")] += 1
+                    self._heard.update(getattr(measured, end, "") for end in ("anchor", "other"))
                 self.has_angles |= isinstance(measured, Angle | BeamReport | Channel | Pilots)
                 if isinstance(measured, Range) and len(self._ranges[measured.anchor]) < 1000:
                     self._ranges[measured.anchor].append(measured.range)

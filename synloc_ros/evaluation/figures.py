@@ -27,7 +27,14 @@ STYLE: Any = {
 }
 BLUE, GREY, RED, AMBER = "#1f6fb5", "#555555", "#c8372d", "#e09b1b"
 ELLIPSES, LABELLED_ANCHORS, MOST_PANELS = 25, 40, 24
-UNITS = {"range": "m", "exchange": "m", "uplink": "m", "downlink": "m", "azimuth": "deg"}
+UNITS = {
+    "range": "m",
+    "exchange": "m",
+    "uplink": "m",
+    "downlink": "m",
+    "tdoa": "m",
+    "azimuth": "deg",
+}
 _MARKS = {"p90_m": 0.9, "p95_m": 0.95, "p99_m": 0.99}
 
 

@@ -1,13 +1,15 @@
 """A track of any length, thinned to what a page can show."""
 
 from collections import defaultdict
+from operator import attrgetter
 from typing import Generic, TypeVar
 
-from synloc_ros.core.estimate import Outcome, TrackPoint, Truth
+from synloc_ros.core.estimate import Outcome, Role, TrackPoint, Truth
 
 T = TypeVar("T")
 MOST_POINTS = 4000
 MOST_VEHICLES = 12
+_ROLE, _OWN_ROLES = attrgetter("role"), frozenset((Role.MOTION, Role.MAP))
 
 
 class Thinned(Generic[T]):
@@ -33,7 +35,7 @@ class Trace:
     def add(self, point: TrackPoint, truth: Truth | None, outcomes: list[Outcome]) -> None:
         if point.vehicle in self.points or len(self.points) < MOST_VEHICLES:
             self.points[point.vehicle].add((point, truth))
-        if any(outcome.source not in ("imu", "wheels", "centre line") for outcome in outcomes):
+        if not _OWN_ROLES.issuperset(map(_ROLE, outcomes)):
             self.outcomes.add((point.time, outcomes))
 
     def pool(self, other: "Trace") -> None:

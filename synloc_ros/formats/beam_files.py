@@ -9,8 +9,9 @@ import numpy as np
 from synloc_ros.core.beams import Beam
 from synloc_ros.core.errors import InputError
 from synloc_ros.formats import cells
+from synloc_ros.formats.header import Dialect
 from synloc_ros.formats.schema import Values, optional, required
-from synloc_ros.formats.table import Dialect, read_table, write_table
+from synloc_ros.formats.table import read_table, write_table
 
 COLUMNS = [
     *optional(cells.NAME, "anchor"),

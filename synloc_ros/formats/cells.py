@@ -30,7 +30,7 @@ class Quantity:
     is_text: bool = False
 
 
-def _number(text: str) -> float:
+def number(text: str) -> float:
     try:
         value = float(text)
     except ValueError:
@@ -42,7 +42,7 @@ def _number(text: str) -> float:
 
 def _measure(scales: dict[str, float]) -> Quantity:
     def parser(scale: float) -> Parser:
-        return _number if scale == 1 else lambda text: _number(text) * scale
+        return number if scale == 1 else lambda text: number(text) * scale
 
     parsers = {unit: parser(scale) for unit, scale in {"": 1.0, **scales}.items()}
     return Quantity(parsers, lambda value: repr(float(value)))
@@ -70,7 +70,7 @@ def _instant(text: str) -> int:
 
 
 def _amplitude(text: str) -> float:
-    decibels = _number(text)
+    decibels = number(text)
     if abs(decibels) > 500:
         raise ValueError("is too large for decibels")
     return 10 ** (decibels / 20)
@@ -79,7 +79,7 @@ def _amplitude(text: str) -> float:
 def _integer(text: str) -> int:
     if text.isdecimal() and len(text) < 40:
         return int(text)
-    value = _number(text)
+    value = number(text)
     if not value.is_integer() or abs(value) > 2**53:
         raise ValueError("is not a whole number")
     return int(value)
@@ -118,7 +118,7 @@ INSTANT = Quantity(
 )
 NUMBER = _measure({})
 GAIN = Quantity(
-    {"": _number} | dict.fromkeys(("db", "dbm", "dbi"), _amplitude),
+    {"": number} | dict.fromkeys(("db", "dbm", "dbi"), _amplitude),
     NUMBER.write,
 )
 DECIBELS = Quantity(dict.fromkeys(("", "db", "dbm"), _amplitude), NUMBER.write)

@@ -23,7 +23,8 @@ def read_channels(path: Path) -> Iterator[Stamped]:
     if cfr.ndim != 3 or cfr.dtype.kind not in "cf":
         raise InputError(f"{path}: cfr must be complex [n, elements, subcarriers], not {cfr.shape}")
     arrays.setdefault("vehicle", np.full(len(cfr), DEFAULT_VEHICLE))
-    shapes = dict.fromkeys(("time", "anchor", "vehicle"), cfr.shape[:1])
+    arrays.setdefault("antenna", np.full(len(cfr), ""))
+    shapes = dict.fromkeys(("time", "anchor", "vehicle", "antenna"), cfr.shape[:1])
     shapes |= {"frequencies_hz": cfr.shape[2:], "element_positions_m": (cfr.shape[1], 3)}
     for name, shape in shapes.items():
         if arrays[name].shape != shape:
@@ -37,7 +38,8 @@ def read_channels(path: Path) -> Iterator[Stamped]:
     carrier = float(arrays["carrier_hz"].item())
     frequencies, elements = frequencies.astype(float), elements.astype(float)
     for row in np.argsort(arrays["time"], kind="stable"):
-        channel = Channel(_text(arrays["anchor"][row]), cfr[row], frequencies, carrier, elements)
+        anchor, antenna = _text(arrays["anchor"][row]), _text(arrays["antenna"][row])
+        channel = Channel(anchor, cfr[row], frequencies, carrier, elements, antenna)
         # The shortest decimal that gives this float is what the other tables hold.
         time = parse_time(repr(float(arrays["time"][row])))
         yield time, _text(arrays["vehicle"][row]), channel
@@ -57,6 +59,7 @@ def write_channels(path: Path, stamped: Sequence[Stamped]) -> None:
         time=np.array([time / 10**12 for time, _, _ in stamped]),
         vehicle=np.array([vehicle for _, vehicle, _ in stamped]),
         anchor=np.array([channel.anchor for _, _, channel in stamped]),
+        antenna=np.array([channel.antenna for _, _, channel in stamped]),
         cfr=np.array([channel.response for _, _, channel in stamped], dtype=np.complex64),
         frequencies_hz=first.frequencies,
         carrier_hz=first.carrier,

@@ -52,7 +52,7 @@ class Unwrapper:
         if self._period is None:
             return measured
         if isinstance(measured, Uplink | Downlink):
-            key = type(measured), vehicle, measured.anchor
+            key = type(measured), vehicle, measured.anchor, measured.antenna
             self._leads[key] = self._near(measured.delay, self._leads.get(key, 0))
             return replace(measured, delay=self._leads[key])
         if not isinstance(measured, Exchange):

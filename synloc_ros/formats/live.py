@@ -7,8 +7,8 @@ from synloc_ros.core.errors import BadMeasurementError, InputError
 from synloc_ros.core.measurements import Epoch, Range
 from synloc_ros.core.site import Anchor
 from synloc_ros.formats.counters import Unwrapper
-from synloc_ros.formats.schema import TABLES, TIME, Table
-from synloc_ros.formats.table import Dialect, Header
+from synloc_ros.formats.header import Dialect, Header
+from synloc_ros.formats.schema import DEFAULT_VEHICLE, TABLES, TIME, Table
 
 _LES = re.compile(r"\b([0-9A-Fa-f]{4})\[(-?[\d.]+),(-?[\d.]+),(-?[\d.]+)\]=(-?[\d.]+)(?=\s|$)")
 _LEC = re.compile(r"AN\d+,([0-9A-Fa-f]{4}),(-?[\d.]+),(-?[\d.]+),(-?[\d.]+),(-?[\d.]+)(?=,|$)")
@@ -50,8 +50,9 @@ class RowParser:
         table = named or self._current
         try:
             values = self._headers[table.name].parse(cells)
-            values["time"] = now if values["time"] is None else values["time"]
-            time, vehicle, measured = table.read(values)
+            time, vehicle, *own = values.values()
+            time, vehicle = now if time is None else time, vehicle or DEFAULT_VEHICLE
+            measured = table.make(*own)
         except ValueError as error:
             # Without the offending text, so that like faults are counted together.
             raise BadMeasurementError(_QUOTED.sub("", f"{table.name}: {error}")) from None

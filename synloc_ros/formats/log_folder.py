@@ -2,9 +2,10 @@
 
 import copy
 import heapq
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import asdict, replace
-from itertools import islice
+from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,13 @@ from synloc_ros.core.estimate import Truth
 from synloc_ros.core.geometry import Vector
 from synloc_ros.core.measurements import BeamReport, Channel, Epoch, Measurement, Radio
 from synloc_ros.core.site import Site
+from synloc_ros.formats.antennas import AntennaNames, read_antennas, write_antennas
 from synloc_ros.formats.channels import Stamped, read_channels, write_channels
 from synloc_ros.formats.counters import Unwrapper
+from synloc_ros.formats.header import Dialect
 from synloc_ros.formats.ordering import by_time
 from synloc_ros.formats.schema import (
+    ANTENNA,
     DEFAULT_VEHICLE,
     TABLE_OF,
     TABLES,
@@ -26,7 +30,7 @@ from synloc_ros.formats.schema import (
     Table,
 )
 from synloc_ros.formats.site_files import find_file, read_notes, read_site, write_site
-from synloc_ros.formats.table import Dialect, TableWriter, read_table
+from synloc_ros.formats.table import TableWriter, read_blocks, read_table
 
 # A float64 of Unix seconds is good to 0.24 us, so a channel this near a row shares its time.
 SAME_INSTANT = 500_000
@@ -46,6 +50,7 @@ class LogFolder:
         datum: Vector | None = None,
         dialect: Dialect | None = None,
         site: Site | None = None,
+        antennas: Collection[str] = (),
     ) -> None:
         if not folder.is_dir():
             raise InputError(f"{folder}: no such log folder")
@@ -54,6 +59,11 @@ class LogFolder:
         self._vehicles: Callable[[str | None], bool] | None = None
         self.site = site or read_site(folder, datum, dialect)
         self.settings: dict[str, Any] = read_notes(folder).get("settings", {})
+        if listed := read_antennas(folder, dialect):
+            self.settings["antennas"] = listed
+        self._antennas = AntennaNames(
+            antennas or self.settings.get("antennas") or (), self.warnings
+        )
         self._tables = [(t, path) for t in TABLES if (path := find_file(folder, f"{t.name}.csv"))]
         self._channels = find_file(folder, "channels.npz")
         radio = [table for table in TABLES if issubclass(table.kind, Radio | BeamReport)]
@@ -104,18 +114,27 @@ class LogFolder:
             yield Truth(time, anchor, 0.0, 0.0, clock_offset=offset)
 
     def _rows(self, table: Table, path: Path) -> Iterator[tuple[int, str, Any]]:
-        rows = read_table(path, table.columns, self._dialect, self._vehicles)
-        unwrapper = (
-            Unwrapper(self._dialect.counter) if self._dialect and self._dialect.counter else None
-        )
-        for _, line, values in by_time((row["time"], line, row) for line, row in rows):
+        counter, make = self._dialect and self._dialect.counter, table.make
+        unwrapper = Unwrapper(counter) if counter else None
+        for row in by_time(chain.from_iterable(self._blocks(table, path))):
+            time, vehicle = row[0], row[2] or DEFAULT_VEHICLE
             try:
-                time, vehicle, measured = table.read(values)
+                measured = make(*row[3:])
             except ValueError as error:
-                raise InputError(f"{path}, row {line}: {error}") from None
-            if unwrapper:
-                measured = unwrapper.unwrapped(time, vehicle, measured)
-            yield time, vehicle, measured
+                raise InputError(f"{path}, row {row[1]}: {error}") from None
+            yield (
+                time,
+                vehicle,
+                unwrapper.unwrapped(time, vehicle, measured) if unwrapper else measured,
+            )
+
+    def _blocks(self, table: Table, path: Path) -> Iterator[Iterable[tuple[Any, ...]]]:
+        """Rows of time, line number, vehicle, and the table's own columns."""
+        blocks = read_blocks(path, table.columns, self._dialect, self._vehicles)
+        for lines, (times, vehicles, *own) in blocks:
+            if table.own_columns[-1] is ANTENNA:
+                own[-1] = self._antennas.checked(path, lines, vehicles, own[-1])
+            yield zip(times, lines, vehicles, *own, strict=True)
 
 
 def read_truth(path: Path, dialect: Dialect | None = None) -> Iterator[Truth]:
@@ -127,16 +146,21 @@ def read_truth(path: Path, dialect: Dialect | None = None) -> Iterator[Truth]:
 def group_epochs(stamped: Iterable[tuple[int, str, Measurement]]) -> Iterator[Epoch]:
     """Gathers time-ordered measurements by instant and vehicle."""
     now, exact = 0, False
-    pending: dict[str, list[Measurement]] = {}
+    pending: dict[str, list[Measurement]] = defaultdict(list)
     for time, vehicle, measurement in stamped:
-        is_channel = isinstance(measurement, Channel)
-        near = time - now <= SAME_INSTANT and (is_channel or not exact)
-        if pending and time != now and not near:
-            yield from (Epoch(now, tuple(pending[name]), name) for name in sorted(pending))
-            pending = {}
-        if not pending or not is_channel:
-            now, exact = time, not is_channel
-        join_measurement(pending.setdefault(vehicle, []), measurement)
+        kind = type(measurement)
+        if time != now or not (exact and pending):
+            is_channel = kind is Channel
+            near = time - now <= SAME_INSTANT and (is_channel or not exact)
+            if pending and time != now and not near:
+                yield from (Epoch(now, tuple(pending[name]), name) for name in sorted(pending))
+                pending.clear()
+            if not pending or not is_channel:
+                now, exact = time, not is_channel
+        if kind is BeamReport:
+            join_measurement(pending[vehicle], measurement)
+        else:
+            pending[vehicle].append(measurement)
     yield from (Epoch(now, tuple(pending[name]), name) for name in sorted(pending))
 
 
@@ -144,7 +168,10 @@ def join_measurement(measurements: list[Measurement], new: Measurement) -> None:
     """Append it; rows of one station's beams become one report."""
     if isinstance(new, BeamReport):
         for place, old in enumerate(measurements):
-            if isinstance(old, BeamReport) and old.anchor == new.anchor:
+            if isinstance(old, BeamReport) and (old.anchor, old.antenna) == (
+                new.anchor,
+                new.antenna,
+            ):
                 if not set(zip(new.beams, new.gains, strict=False)) <= set(
                     zip(old.beams, old.gains, strict=False)
                 ):
@@ -160,6 +187,9 @@ class LogWriter:
 
     def __init__(self, folder: Path, site: Site, settings: dict[str, Any] | None = None) -> None:
         folder.mkdir(parents=True, exist_ok=True)
+        settings = dict(settings or {})
+        if antennas := settings.pop("antennas", None):
+            write_antennas(folder, antennas)
         write_site(folder, site, settings)
         self._folder = folder
         self._writers: dict[str, TableWriter] = {}

@@ -12,9 +12,9 @@ from synloc_ros.core.measurements import Epoch
 from synloc_ros.core.settings import Settings, setting
 from synloc_ros.core.site import Site
 from synloc_ros.formats.counters import Counter
+from synloc_ros.formats.header import Dialect
 from synloc_ros.formats.log_folder import LogFolder
 from synloc_ros.formats.site_files import find_file, read_notes, read_site
-from synloc_ros.formats.table import Dialect
 
 BAG_SUFFIXES = (".mcap", ".db3", ".zstd")
 
@@ -84,8 +84,12 @@ def open_log(path: Path, values: Mapping[str, Any]) -> Log:
         from synloc_ros.formats.bags.log import BagLog
 
         reading = ReadingSettings.from_values(values)
-        return BagLog(path, reading.own_site(), reading.datum, pairs(reading.remap, "remap"))
+        return BagLog(
+            path, reading.own_site(), reading.datum, pairs(reading.remap, "remap"), values
+        )
     if not path.is_dir():
         raise InputError(f"{path}: neither a log folder nor a bag; give the folder that holds it")
     reading = ReadingSettings.from_values({**read_notes(path).get("settings", {}), **values})
-    return LogFolder(path, reading.datum, reading.dialect(), reading.own_site())
+    given = values.get("antennas")
+    antennas = list(map(str, given)) if isinstance(given, Mapping) else ()
+    return LogFolder(path, reading.datum, reading.dialect(), reading.own_site(), antennas)

@@ -5,6 +5,7 @@ import marshal
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from itertools import chain, islice, pairwise
 from operator import itemgetter
 from typing import IO, Any
 
@@ -14,7 +15,7 @@ _TIME = itemgetter(0)
 
 
 def by_time(
-    rows: Iterable[tuple[Any, ...]], size: Callable[[Any], int] = lambda row: 0
+    rows: Iterable[tuple[Any, ...]], size: Callable[[Any], int] | None = None
 ) -> Iterator[tuple[Any, ...]]:
     """Rows of plain values, stably sorted on their first item.
 
@@ -28,7 +29,7 @@ def by_time(
         return
     with ExitStack() as stack:
         spill = stack.enter_context(tempfile.TemporaryFile())
-        extents = []
+        extents, spans = [], []
         while run:
             start = spill.tell()
             step = _BLOCK if len(run) == RUN else 1
@@ -36,11 +37,17 @@ def by_time(
                 block = marshal.dumps(run[first : first + step])
                 spill.write(len(block).to_bytes(4, "little") + block)
             extents.append((start, spill.tell()))
+            spans.append((run[0][0], run[-1][0]))
             run, _ = _run(source, size)
-        yield from heapq.merge(*(_read_run(spill, *extent) for extent in extents), key=_TIME)
+        runs = [_read_run(spill, *extent) for extent in extents]
+        is_in_order = all(earlier[1] <= later[0] for earlier, later in pairwise(spans))
+        yield from chain(*runs) if is_in_order else heapq.merge(*runs, key=_TIME)
 
 
-def _run(source: Iterator[Any], size: Callable[[Any], int]) -> tuple[list[Any], bool]:
+def _run(source: Iterator[Any], size: Callable[[Any], int] | None) -> tuple[list[Any], bool]:
+    if size is None:
+        run = sorted(islice(source, RUN), key=_TIME)
+        return run, len(run) < RUN
     run, total = [], 0
     for row in source:
         run.append(row)

@@ -14,18 +14,20 @@ from synloc_ros.core.measurements import (
     Imu,
     LinkVerdict,
     Range,
+    Tdoa,
     Uplink,
     Wheels,
 )
 from synloc_ros.formats import cells
 from synloc_ros.formats.cells import Quantity
-from synloc_ros.formats.table import Column
+from synloc_ros.formats.header import Column
 
 Values = dict[str, Any]
 DEFAULT_VEHICLE = "vehicle"
 TIME = Column("time", cells.INSTANT)
 VEHICLE = Column("vehicle", cells.NAME, required=False)
 _ANCHOR = Column("anchor", cells.NAME)
+ANTENNA = Column("antenna", cells.NAME, required=False, blank="")
 
 
 def required(quantity: Quantity, *names: str) -> list[Column]:
@@ -42,7 +44,8 @@ def _same(values: Values) -> Values:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns are the measurement's fields, unless `to_fields` and `to_cells` say otherwise."""
+    """Columns are the measurement's fields in order, unless `to_fields` and `to_cells` say
+    otherwise."""
 
     name: str
     kind: type
@@ -54,10 +57,13 @@ class Table:
     def columns(self) -> list[Column]:
         return [TIME, VEHICLE, *self.own_columns]
 
-    def read(self, values: Values) -> tuple[int, str, Any]:
-        """A row's time, vehicle and measurement."""
-        time, vehicle = values.pop("time"), values.pop("vehicle") or DEFAULT_VEHICLE
-        return time, vehicle, self.kind(**self.to_fields(values))
+    @property
+    def make(self) -> Callable[..., Any]:
+        """The measurement from the values of its own columns. Raises ValueError."""
+        if self.to_fields is _same:
+            return self.kind
+        names = [column.name for column in self.own_columns]
+        return lambda *values: self.kind(**self.to_fields(dict(zip(names, values, strict=True))))
 
     def rows(self, time: int, vehicle: str, measurement: Any) -> list[Values]:
         own = {item.name: getattr(measurement, item.name) for item in fields(measurement)}
@@ -79,6 +85,7 @@ def _beam_fields(values: Values) -> Values:
     return {
         "anchor": values["anchor"],
         "sigma": values["sigma"],
+        "antenna": values["antenna"],
         "strongest": values["strongest"] not in ("0", "false"),
         **own,
     }
@@ -117,12 +124,23 @@ def _imu_cells(values: Values) -> Values:
     return values
 
 
-_DELAY = [_ANCHOR, *required(cells.INSTANT, "delay"), *optional(cells.DURATION, "sigma")]
+_DELAY = [_ANCHOR, *required(cells.INSTANT, "delay"), *optional(cells.DURATION, "sigma"), ANTENNA]
 TABLES = (
     Table(
         "ranges",
         Range,
-        [_ANCHOR, *required(cells.LENGTH, "range"), *optional(cells.LENGTH, "sigma")],
+        [_ANCHOR, *required(cells.LENGTH, "range"), *optional(cells.LENGTH, "sigma"), ANTENNA],
+    ),
+    Table(
+        "tdoa",
+        Tdoa,
+        [
+            _ANCHOR,
+            *required(cells.NAME, "other"),
+            *required(cells.LENGTH, "difference"),
+            *optional(cells.LENGTH, "sigma"),
+            ANTENNA,
+        ],
     ),
     Table(
         "exchanges",
@@ -134,6 +152,7 @@ TABLES = (
             *required(cells.INSTANT, "t5", "t6"),
             *optional(cells.DURATION, "sigma"),
             *optional(cells.choice("anchor", "vehicle"), "initiator"),
+            ANTENNA,
         ],
         _exchange_fields,
         _exchange_cells,
@@ -147,6 +166,7 @@ TABLES = (
             _ANCHOR,
             *required(cells.ANGLE, "azimuth"),
             *optional(cells.ANGLE, "elevation", "azimuth_sigma", "elevation_sigma"),
+            ANTENNA,
         ],
     ),
     Table(
@@ -156,12 +176,13 @@ TABLES = (
             _ANCHOR,
             *required(cells.FREQUENCY, "shift", "carrier"),
             *optional(cells.FREQUENCY, "sigma"),
+            ANTENNA,
         ],
     ),
     Table(
         "links",
         LinkVerdict,
-        [_ANCHOR, *required(cells.NUMBER, "p_nlos"), *optional(cells.NUMBER, "power_db")],
+        [_ANCHOR, *required(cells.NUMBER, "p_nlos"), *optional(cells.NUMBER, "power_db"), ANTENNA],
     ),
     Table(
         "beams",
@@ -173,6 +194,7 @@ TABLES = (
             *optional(cells.DECIBELS, "rsrp"),
             *optional(cells.NUMBER, "sigma"),
             *optional(cells.choice("0", "1", "false", "true"), "strongest"),
+            ANTENNA,
         ],
         _beam_fields,
         _beam_cells,
@@ -185,6 +207,7 @@ TABLES = (
             *optional(cells.TURN_RATE, "yaw_rate"),
             *optional(cells.SPEED, "speed_sigma"),
             *optional(cells.TURN_RATE, "yaw_rate_sigma"),
+            *optional(cells.SPEED, "lateral_speed", "lateral_speed_sigma"),
         ],
     ),
     Table(

@@ -12,8 +12,9 @@ from synloc_ros.core.geometry import Vector, as_vector
 from synloc_ros.core.site import Anchor, CentreLine, Site
 from synloc_ros.formats import cells
 from synloc_ros.formats.beam_files import read_beams, write_beams
+from synloc_ros.formats.header import Dialect
 from synloc_ros.formats.schema import Values, optional, required
-from synloc_ros.formats.table import Dialect, read_table, write_table
+from synloc_ros.formats.table import read_table, write_table
 from synloc_ros.formats.text import read_yaml
 
 FORMAT_VERSION = 1

@@ -30,6 +30,7 @@ TRACK_COLUMNS = [
     *optional(_FIGURES, "clock_skew", "protection_level", "protection_along", "protection_across"),
     *optional(_FIGURES, "clock_offset_sigma"),
     *optional(cells.NAME, "status"),
+    *optional(_FIGURES, "roll", "pitch", "yaw_sigma"),
 ]
 GAP_COLUMNS = [
     TIME,

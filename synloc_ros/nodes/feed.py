@@ -1,7 +1,7 @@
 """A subscription to measurements."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -11,7 +11,7 @@ from synloc_ros.core.boxes import Counts
 from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.measurements import Epoch
 from synloc_ros.formats.ros.fields import time_of
-from synloc_ros.formats.ros.inputs import IQ, MEASUREMENTS, Input, stream_name
+from synloc_ros.formats.ros.inputs import IQ, RADIO, Input, stream_name
 from synloc_ros.nodes.base import SILENT_AFTER, node_time
 from synloc_ros.nodes.messages import message_class, queue_depth
 from synloc_ros.nodes.settings import InputSettings
@@ -23,7 +23,7 @@ LONGEST_TURN = 0.01  # s, before other topics and timers have theirs
 
 def arrival(node: Any, route: Input, message: Any, epoch: Epoch) -> Arrival:
     stream = stream_name(route, message)
-    return Arrival(stream, route is MEASUREMENTS, epoch, time.monotonic(), node_time(node))
+    return Arrival(stream, route in RADIO, epoch, time.monotonic(), node_time(node))
 
 
 def _deserialised(data: bytes, kind: Any) -> Any:
@@ -31,6 +31,12 @@ def _deserialised(data: bytes, kind: Any) -> Any:
         return deserialize_message(data, kind)
     except (RuntimeError, ValueError, SystemError):
         raise BadMeasurementError("malformed message") from None
+
+
+def silences(feeds: Sequence["Feed"]) -> list[str]:
+    """A filter needs one of its radio topics, and none of the others."""
+    has_radio = any(feed.heard for feed in feeds if feed.route in RADIO)
+    return [feed.silence(needed=feed.route is RADIO[0] and not has_radio) for feed in feeds]
 
 
 class Feed:

@@ -12,32 +12,31 @@ from std_srvs.srv import Empty
 
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.errors import BadMeasurementError
-from synloc_ros.core.estimate import Status
+from synloc_ros.core.estimate import Reason, Status
 from synloc_ros.core.measurements import Epoch, Imu, Wheels
 from synloc_ros.core.site import Site
-from synloc_ros.estimation.faults import FAULTY
 from synloc_ros.estimation.localiser import Localiser
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.formats.ros.inputs import (
     GNSS,
     IMU,
-    MEASUREMENTS,
     ODOMETRY,
+    RADIO,
     TWIST,
     Input,
 )
+from synloc_ros.formats.ros.mounting import Mounting
 from synloc_ros.formats.ros.outputs import Context
 from synloc_ros.nodes.base import SILENT_AFTER, SiteFeed, configure, node_time, steady_timer
 from synloc_ros.nodes.diagnostics import Diagnostics
-from synloc_ros.nodes.feed import Feed, arrival
-from synloc_ros.nodes.frames import Broadcaster, StaticFrames, initial_pose
+from synloc_ros.nodes.feed import Feed, arrival, silences
+from synloc_ros.nodes.frames import Broadcaster, initial_pose, static_frames
 from synloc_ros.nodes.markers import MARKERS_TOPIC, MARKERS_TYPE, markers
 from synloc_ros.nodes.messages import build, message_class
-from synloc_ros.nodes.mounting import Mounting
 from synloc_ros.nodes.outlets import Outlets
 from synloc_ros.nodes.parameters import NODE_OPTIONS
 from synloc_ros.nodes.settings import InputSettings
-from synloc_ros.runtime.methods import DepfSettings, Filters, MethodSettings
+from synloc_ros.runtime.methods import DepfSettings, Filters, MethodSettings, prepare_method
 from synloc_ros.streaming.follower import Follower, Output
 from synloc_ros.streaming.settings import FrameSettings, StreamSettings
 
@@ -60,6 +59,7 @@ class FilterNode(LifecycleNode):
         self._values, self._notices = configure(self, GROUPS)
         self._inputs = InputSettings.from_values(self._values)
         self._frames = FrameSettings.from_values(self._values)
+        prepare_method(self._values, self.get_logger().info)
         self._vehicle = self.get_namespace().strip("/") or "vehicle"
         self._counts, self._started, self._active = Counts(), time.monotonic(), False
         self._site: Site | None = None
@@ -71,8 +71,8 @@ class FilterNode(LifecycleNode):
 
         self._outlets = Outlets(self)
         self._markers = self.create_publisher(message_class(MARKERS_TYPE), MARKERS_TOPIC, 1)
-        static = StaticFrames(self, self._counts)
-        self._mounting = Mounting(static, self._frames.base_link_frame, self._values)
+        static = static_frames(self, self._counts)
+        self._mounting = Mounting(static, [self._frames.base_link_frame], self._values)
         self._tf = (
             Broadcaster(self, self._frames, self._counts) if self._frames.publish_tf else None
         )
@@ -111,7 +111,7 @@ class FilterNode(LifecycleNode):
             sensors = () if self._follower.settings.radio_only else (ODOMETRY, TWIST, IMU, GNSS)
             self._feeds = [
                 Feed(self, route, self._inputs, self._counts, partial(self._on_epoch, route))
-                for route in (*sensors, MEASUREMENTS)
+                for route in (*sensors, *RADIO)
             ]
 
     def _on_site(self, site: Site) -> None:
@@ -122,15 +122,12 @@ class FilterNode(LifecycleNode):
             frames.map_frame, frames.base_link_frame, site.reference, settings.risk, site.datum
         )
         streams = StreamSettings.from_values(self._values)
-        self._follower = Follower(site, settings, streams, self._new_filter, self._counts)
+        make = partial(self._filters.make, self._vehicle)
+        self._follower = Follower(site, settings, streams, make, self._counts)
         self._subscribe()
 
     def _filter_settings(self) -> FilterSettings:
         return FilterSettings.from_values(self._values | self._mounting.found)
-
-    def _new_filter(self) -> Any:
-        self._filters.settings = self._filter_settings()
-        return self._filters.make(self._vehicle)
 
     def _on_epoch(self, route: Input, epoch: Epoch, message: Any) -> None:
         assert self._follower is not None
@@ -142,7 +139,8 @@ class FilterNode(LifecycleNode):
         if self._mounting.note(route, message):
             self._follower.remount(self._filter_settings())
         self._note_missing_noise(route, epoch)
-        epoch = self._mounting.in_base(route, Epoch(epoch.time, epoch.measurements, self._vehicle))
+        placed = self._mounting.placed(route, message, epoch.measurements)
+        epoch = Epoch(epoch.time, placed, self._vehicle)
         self._filters.choose_reference(epoch)
         self._publish(self._follower.offer(arrival(self, route, message, epoch)))
 
@@ -202,7 +200,7 @@ class FilterNode(LifecycleNode):
             *self._mounting.problems(),
             *(self._tf.problems() if self._tf else ()),
         ]
-        problems += [feed.silence(needed=feed.route is MEASUREMENTS) for feed in self._feeds]
+        problems += silences(self._feeds)
         if time.monotonic() - self._started > SILENT_AFTER:
             problems.append(self._site_feed.problem)
             if self.get_parameter("use_sim_time").value and node_time(self) == 0:
@@ -218,7 +216,7 @@ class FilterNode(LifecycleNode):
         problems += [
             f"anchor {o.source} is excluded as faulty"
             for o in self._link_outcomes
-            if o.reason == FAULTY
+            if o.reason is Reason.FAULTY_ANCHOR
         ]
         values = {
             "state": estimate.status.value,

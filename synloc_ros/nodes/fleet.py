@@ -2,7 +2,7 @@
 
 import time
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,15 +14,17 @@ from synloc_ros.core.site import Site
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.formats.ros import outputs
 from synloc_ros.formats.ros.fields import namespace_of, sender_in
-from synloc_ros.formats.ros.inputs import GNSS, IMU, MEASUREMENTS, ODOMETRY, Input
+from synloc_ros.formats.ros.inputs import GNSS, IMU, ODOMETRY, RADIO, Input
+from synloc_ros.formats.ros.mounting import Mounting
 from synloc_ros.nodes.base import SiteFeed, configure, node_time, steady_timer
 from synloc_ros.nodes.diagnostics import Diagnostics
-from synloc_ros.nodes.feed import Feed, arrival
+from synloc_ros.nodes.feed import Feed, arrival, silences
+from synloc_ros.nodes.frames import static_frames
 from synloc_ros.nodes.messages import build, message_class
 from synloc_ros.nodes.outlets import Outlets
 from synloc_ros.nodes.parameters import NODE_OPTIONS
 from synloc_ros.nodes.settings import FleetSettings, InputSettings
-from synloc_ros.runtime.methods import DepfSettings, Filters, MethodSettings
+from synloc_ros.runtime.methods import DepfSettings, Filters, MethodSettings, prepare_method
 from synloc_ros.streaming.follower import Follower, Output
 from synloc_ros.streaming.settings import StreamSettings
 
@@ -35,6 +37,7 @@ GROUPS = (
     DepfSettings,
 )
 POLL_PERIOD = 0.05
+MOST_NAMED = 5
 
 
 @dataclass
@@ -42,6 +45,7 @@ class _Member:
     follower: Follower
     outlets: Outlets
     feeds: list[Feed]
+    mounting: Mounting
     heard: float = 0.0
 
 
@@ -56,7 +60,9 @@ class FleetNode(Node):
         self._fleet = FleetSettings.from_values(self._values)
         self._streams, self._counts = StreamSettings.from_values(self._values), Counts()
         self._members: dict[str, _Member] = {}
-        self._feed: Feed | None = None
+        self._feeds: list[Feed] = []
+        self._frames = static_frames(self, self._counts)
+        prepare_method(self._values, self.get_logger().info)
         self._newest = 0
         kind = message_class(outputs.ANCHOR_CLOCKS_TYPE)
         self._clocks = self.create_publisher(kind, outputs.ANCHOR_CLOCKS_TOPIC, 10)
@@ -69,23 +75,31 @@ class FleetNode(Node):
         for name in list(self._members):
             self._dismiss(name)
         self._filters = Filters(site, self._values)
-        if self._feed is None:
-            self._feed = Feed(
-                self, MEASUREMENTS, self._inputs, self._counts, self._on_radio, self._is_ours
+        self._labels = outputs.Context(reference=site.reference, risk=self._filters.settings.risk)
+        self._feeds = self._feeds or [
+            Feed(
+                self,
+                route,
+                self._inputs,
+                self._counts,
+                partial(self._on_radio, route),
+                self._is_ours,
             )
+            for route in RADIO
+        ]
 
     def _is_ours(self, data: bytes) -> bool:
         return zlib.crc32(sender_in(data)) % self._fleet.shards == self._fleet.shard
 
-    def _on_radio(self, epoch: Epoch, message: Any) -> None:
+    def _on_radio(self, route: Input, epoch: Epoch, message: Any) -> None:
         name = epoch.vehicle or "vehicle"
         if name not in self._members:
             if len(self._members) >= self._fleet.most_vehicles:
-                self._counts.reject(MEASUREMENTS.topic, "more than most_vehicles")
+                self._counts.reject(route.topic, "more than most_vehicles")
                 return
             self._members[name] = self._admit(name)
         self._filters.choose_reference(epoch)
-        self._on_epoch(name, MEASUREMENTS, epoch, message)
+        self._on_epoch(name, route, epoch, message)
 
     def _admit(self, name: str) -> _Member:
         filters, prefix = self._filters, namespace_of(name)
@@ -104,7 +118,9 @@ class FleetNode(Node):
             for route in (ODOMETRY, IMU, GNSS)
             if self._fleet.fleet_sensors
         ]
-        return _Member(follower, Outlets(self, prefix, outputs.PRODUCTS[:2]), feeds)
+        base = self._fleet.base_link_frame
+        mounting = Mounting(self._frames, [f"{name}/{base}", prefix + base, base], self._values)
+        return _Member(follower, Outlets(self, prefix, outputs.PRODUCTS[:2]), feeds, mounting)
 
     def _dismiss(self, name: str) -> None:
         member = self._members.pop(name)
@@ -114,7 +130,12 @@ class FleetNode(Node):
 
     def _on_epoch(self, name: str, route: Input, epoch: Epoch, message: Any) -> None:
         member = self._members[name]
-        member.heard, epoch = time.monotonic(), Epoch(epoch.time, epoch.measurements, name)
+        if member.mounting.note(route, message):
+            member.follower.remount(
+                FilterSettings.from_values(self._values | member.mounting.found)
+            )
+        placed = member.mounting.placed(route, message, epoch.measurements)
+        member.heard, epoch = time.monotonic(), Epoch(epoch.time, placed, name)
         self._publish(member, member.follower.offer(arrival(self, route, message, epoch)))
 
     def _poll(self) -> None:
@@ -128,10 +149,9 @@ class FleetNode(Node):
     def _publish(self, member: _Member, results: list[Output]) -> None:
         for output in results:
             self._newest = output.estimate.time
-            context = outputs.Context(
-                reference=self._filters.reference, risk=self._filters.settings.risk
-            )
-            member.outlets.publish(output, context)
+            if self._filters.notices:
+                self._labels = replace(self._labels, reference=self._filters.reference)
+            member.outlets.publish(output, self._labels)
 
     def _publish_clocks(self) -> None:
         if self._members and (clocks := self._filters.anchor_clocks(self._newest)):
@@ -141,6 +161,10 @@ class FleetNode(Node):
 
     def _inspect(self) -> tuple[list[str], dict[str, Any]]:
         problems = [*self._complaints, self._site_feed.problem]
-        if self._feed:
-            problems += [self._feed.silence(needed=True), *self._filters.notices]
+        if self._feeds:
+            problems += [*silences(self._feeds), *self._filters.notices]
+        unplaced = (
+            text for member in self._members.values() for text in member.mounting.problems()
+        )
+        problems += list(dict.fromkeys(unplaced))[:MOST_NAMED]
         return problems, {"vehicles": len(self._members)}

@@ -8,35 +8,20 @@ from typing import Any
 import numpy as np
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
-from transforms3d.quaternions import mat2quat, quat2mat
+from transforms3d.quaternions import mat2quat
 
 from synloc_ros.core.boxes import Counts
 from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.estimate import Estimate
-from synloc_ros.core.geometry import Array, rotation
+from synloc_ros.core.geometry import ORIGIN, Array, rotation
 from synloc_ros.core.time import SECOND
-from synloc_ros.formats.ros.fields import from_xyz, header, time_of, xyz
+from synloc_ros.formats.ros.fields import header, time_of, xyz
+from synloc_ros.formats.ros.transforms import STATIC_TOPIC, StaticFrames, pose_matrix, pose_numbers
 from synloc_ros.nodes.base import LATCHED
 from synloc_ros.nodes.messages import fill
 from synloc_ros.streaming.settings import FrameSettings
 
 LONGEST_GAP = SECOND
-
-
-def pose_numbers(position: Any, orientation: Any) -> Array:
-    """x, y, z, then a unit quaternion with w first."""
-    numbers = np.array([*from_xyz(position), orientation.w, *from_xyz(orientation)])
-    if not np.all(np.abs(numbers) < 1e8):
-        raise BadMeasurementError("pose not finite")
-    if abs(np.linalg.norm(numbers[3:]) - 1) > 0.1:
-        raise BadMeasurementError("quaternion not of unit length")
-    return numbers
-
-
-def pose_matrix(numbers: Array) -> Array:
-    matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = quat2mat(numbers[3:]), numbers[:3]
-    return matrix
 
 
 def initial_pose(message: Any, map_frame: str) -> tuple[Array, Array, float, float]:
@@ -51,37 +36,16 @@ def initial_pose(message: Any, map_frame: str) -> tuple[Array, Array, float, flo
     return pose[:2, 3], used[:2, :2], math.atan2(pose[1, 0], pose[0, 0]), float(used[2, 2])
 
 
-class StaticFrames:
-    def __init__(self, node: Any, counts: Counts) -> None:
-        self.version = 0
-        self._counts = counts
-        self._parents: dict[str, tuple[str, Array]] = {}
-        node.create_subscription(TFMessage, "/tf_static", self._receive, LATCHED)
+def static_frames(node: Any, counts: Counts) -> StaticFrames:
+    """They grow as /tf_static brings more."""
+    frames = StaticFrames()
 
-    def _receive(self, message: Any) -> None:
-        self.version += 1
-        for item in message.transforms:
-            try:
-                numbers = pose_numbers(item.transform.translation, item.transform.rotation)
-            except BadMeasurementError as reason:
-                self._counts.reject("/tf_static", str(reason))
-                continue
-            parent, child = item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/")
-            self._parents[child] = parent, pose_matrix(numbers)
+    def receive(message: Any) -> None:
+        for reason in frames.take(message):
+            counts.reject(STATIC_TOPIC, reason)
 
-    def lookup(self, base: str, frame: str) -> Array | None:
-        """The pose of `frame` in `base`, if static transforms join them."""
-        (base_root, base_pose), (root, pose) = self._from_root(base), self._from_root(frame)
-        return np.linalg.inv(base_pose) @ pose if base_root == root else None
-
-    def _from_root(self, frame: str) -> tuple[str, Array]:
-        frame, pose = frame.lstrip("/"), np.eye(4)
-        for _ in self._parents:  # bounded, should the transforms form a loop
-            if frame not in self._parents:
-                break
-            frame, step = self._parents[frame]
-            pose = step @ pose
-        return frame, pose
+    node.create_subscription(TFMessage, STATIC_TOPIC, receive, LATCHED)
+    return frames
 
 
 class Broadcaster:
@@ -163,9 +127,12 @@ class Broadcaster:
         return pose_matrix(first + (time - start) / (end - start) * (second - first))
 
     def _publish(self, estimate: Estimate, in_odom: Array) -> None:
-        # Only yaw is estimated, so the odom frame stays level and keeps its own roll and pitch.
+        # An odom frame stays level, and keeps its own roll and pitch of base_link.
+        roll, pitch, _ = ORIGIN if self._settings.odom_frame else estimate.angles
         odom_yaw = np.arctan2(in_odom[1, 0], in_odom[0, 0])
-        turn = rotation(0.0, 0.0, (odom_yaw if estimate.yaw is None else estimate.yaw) - odom_yaw)
+        turn = rotation(
+            roll, pitch, (odom_yaw if estimate.yaw is None else estimate.yaw) - odom_yaw
+        )
         w, *axis = mat2quat(turn)
         transform = {
             "translation": xyz(estimate.position - turn @ in_odom[:3, 3]),

@@ -1,5 +1,6 @@
 """A node around one front end: signals in, measurements out."""
 
+from dataclasses import replace
 from typing import Any
 
 from rclpy.node import Node
@@ -50,9 +51,14 @@ class FrontEndNode(Node):
             self._feed = Feed(self, route, self._inputs, self._counts, self._on_epoch)
 
     def _on_epoch(self, epoch: Epoch, message: Any) -> None:
-        if self._anchors:
-            ours = (m for m in epoch.measurements if getattr(m, "anchor", None) in self._anchors)
-            epoch = Epoch(epoch.time, tuple(ours), epoch.vehicle)
+        signals: list[Any] = [
+            signal
+            for signal in epoch.measurements
+            if not self._anchors or getattr(signal, "anchor", None) in self._anchors
+        ]
+        if antenna := message.header.frame_id:  # each is tracked apart
+            signals = [replace(signal, antenna=antenna) for signal in signals]
+        epoch = Epoch(epoch.time, tuple(signals), epoch.vehicle)
         fields = MEASUREMENTS.encode(self._front_ends.measure(epoch).measurements)
         fields["header"] = header(epoch.time, message.header.frame_id)
         fields["vehicle"], fields["source"] = epoch.vehicle, self.get_fully_qualified_name()

@@ -7,7 +7,12 @@ from importlib import import_module
 from typing import Any
 
 from synloc_ros.core.errors import InputError
-from synloc_ros.runtime.process import keep_freed_memory, make_room_for_iq, use_one_thread
+from synloc_ros.runtime.process import (
+    collect_rarely,
+    keep_freed_memory,
+    make_room_for_iq,
+    use_one_thread,
+)
 
 _CLASSES = {
     "filter": "filter:FilterNode",
@@ -76,6 +81,7 @@ def _spin(
     executor, nodes = SingleThreadedExecutor(), []
     try:
         nodes = make_nodes()
+        collect_rarely()
         for node in nodes:
             executor.add_node(node)
         while not signals and not any(getattr(node, "finished", False) for node in nodes):

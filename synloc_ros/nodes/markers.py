@@ -9,7 +9,7 @@ from visualization_msgs.msg import Marker
 from synloc_ros.core.estimate import Estimate, Outcome
 from synloc_ros.core.geometry import Array
 from synloc_ros.core.site import Site
-from synloc_ros.formats.ros.fields import Fields, header, heading, xyz
+from synloc_ros.formats.ros.fields import Fields, header, quaternion, xyz
 
 MARKERS_TOPIC, MARKERS_TYPE = "synloc/markers", "visualization_msgs/msg/MarkerArray"
 LABELLED_ANCHORS = 50
@@ -27,7 +27,7 @@ def markers(
             "header": header(0, frame),
             "ns": name,
             "type": kind,
-            "pose": {"orientation": heading(0.0)},
+            "pose": {"orientation": quaternion(0.0, 0.0, 0.0)},
             "scale": xyz([size] * 3),
             "color": dict(zip("rgba", (*colour, 1.0), strict=True)),
             "points": [xyz(point) for point in points],

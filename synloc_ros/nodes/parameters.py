@@ -7,7 +7,7 @@ from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 
-from synloc_ros.core.settings import Settings
+from synloc_ros.core.settings import Settings, gathered
 
 # Overrides are declared as they come, so that `frequency: 30` and misspelt keys reach our checks.
 NODE_OPTIONS = {"automatically_declare_parameters_from_overrides": True}
@@ -15,6 +15,10 @@ _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_override
 
 
 def given_values(node: Any) -> dict[str, Any]:
+    return gathered(_overrides(node))
+
+
+def _overrides(node: Any) -> dict[str, Any]:
     return {
         name: parameter.value
         for name, parameter in node.get_parameters_by_prefix("").items()
@@ -22,16 +26,20 @@ def given_values(node: Any) -> dict[str, Any]:
     }
 
 
-def declare(node: Any, given: Iterable[str], settings: Iterable[Settings]) -> None:
+def declare(node: Any, settings: Iterable[Settings]) -> None:
     """Replace the raw overrides with the values in force. They are read-only from here on."""
-    for name in given:
+    for name in _overrides(node):
         node.undeclare_parameter(name)
     for group in settings:
         for item in fields(group):
-            if not node.has_parameter(item.name):
-                value = getattr(group, item.name)
-                value = list(value) if isinstance(value, tuple) else value
-                node.declare_parameter(item.name, value, _descriptor(item, value), True)
+            value = getattr(group, item.name)
+            named = {item.name: value}
+            if isinstance(value, dict):
+                named = {f"{item.name}.{name}": own for name, own in value.items()}
+            for name, own in named.items():
+                if not node.has_parameter(name):
+                    own = list(own) if isinstance(own, tuple) else own
+                    node.declare_parameter(name, own, _descriptor(item, own), True)
 
 
 def _descriptor(item: Field[Any], value: Any) -> ParameterDescriptor:

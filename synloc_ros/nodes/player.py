@@ -3,7 +3,7 @@
 import heapq
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,17 @@ from rclpy.node import Node
 
 from synloc_ros.core.errors import InputError
 from synloc_ros.core.estimate import Truth
+from synloc_ros.core.geometry import Vector
 from synloc_ros.core.measurements import Epoch
 from synloc_ros.core.settings import Settings
 from synloc_ros.core.site import Site
 from synloc_ros.core.time import SECOND, from_seconds, to_seconds
 from synloc_ros.formats.logs import ReadingSettings, open_log
 from synloc_ros.formats.ros.fields import namespace_of, stamp
-from synloc_ros.formats.ros.inputs import encode_epoch
+from synloc_ros.formats.ros.inputs import BASE_FRAME, encode_epoch
 from synloc_ros.formats.ros.outputs import CLOCK_TYPE, ODOMETRY_TYPE
 from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, encode_site
+from synloc_ros.formats.ros.transforms import STATIC_TOPIC, TRANSFORMS_TYPE, encode_places
 from synloc_ros.formats.ros.truth import TRUE_CLOCK_TOPIC, TRUTH_TOPIC, encode_truth
 from synloc_ros.nodes.base import LATCHED, configure, steady_timer
 from synloc_ros.nodes.messages import Publishers
@@ -50,11 +52,18 @@ class Player(Node):
         return values
 
     def play(
-        self, site: Site, items: Iterator[Epoch | Truth], vehicles: Iterable[str] = ("",)
+        self,
+        site: Site,
+        items: Iterator[Epoch | Truth],
+        vehicles: Iterable[str] = ("",),
+        antennas: Mapping[str, Vector] | None = None,
     ) -> None:
         self._items, self._next = items, next(items, None)
         self._outlets = Publishers(self)
         self._outlets.publish(SITE_TOPIC, SITE_TYPE, encode_site(site), LATCHED)
+        if antennas:
+            places = encode_places(BASE_FRAME, dict(antennas))
+            self._outlets.publish(STATIC_TOPIC, TRANSFORMS_TYPE, places, LATCHED)
         self._outlets.open("/clock", CLOCK_MESSAGE, 10)
         for prefix in [namespace_of(name) for name in vehicles] if self._settings.fleet else [""]:
             self._outlets.open_inputs(prefix)
@@ -141,6 +150,7 @@ class SourceNode(Player):
             self._log.site,
             self._laps(),
             {epoch.vehicle for epoch in islice(self._log.epochs(), 5000)},
+            self._log.settings.get("antennas"),
         )
 
     def _laps(self) -> Iterator[Epoch | Truth]:

@@ -11,6 +11,7 @@ from synloc_ros.core.errors import InputError
 from synloc_ros.formats.bags.types import type_store
 from synloc_ros.formats.bags.writer import RawWriter
 from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE
+from synloc_ros.formats.ros.transforms import STATIC_TOPIC, TRANSFORMS_TYPE
 from synloc_ros.nodes.base import LATCHED, configure, steady_timer
 from synloc_ros.nodes.messages import message_class
 from synloc_ros.nodes.parameters import NODE_OPTIONS
@@ -35,6 +36,7 @@ class RecorderNode(Node):
             raise InputError("the recorder needs the parameter `record`")
         self._bag, self._taken = RawWriter(Path(self._settings.record)), {SITE_TOPIC}
         self._subscribe(SITE_TOPIC, SITE_TYPE, LATCHED)
+        self._subscribe(STATIC_TOPIC, TRANSFORMS_TYPE, LATCHED)
         steady_timer(self, 0.2, self._look_around)
 
     def _look_around(self) -> None:

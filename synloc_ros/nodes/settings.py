@@ -46,6 +46,9 @@ class FleetSettings(Settings):
     shard: int = setting(0, "Which of them this is, from 0.", 0, 9_999)
     most_vehicles: int = setting(1000, "Vehicles past this many are refused.", 1, 100_000)
     vehicle_timeout: float = setting(30.0, "Silence after which a vehicle is dropped, s.", 0.5, 1e5)
+    base_link_frame: str = setting(
+        "base_link", "Each vehicle's frame: `VEHICLE/` and this, or this."
+    )
     fleet_sensors: bool = setting(False, "Also read each vehicle's odom, imu/data and gps/fix.")
 
     def __post_init__(self) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from synloc_ros.core.errors import InputError
+from synloc_ros.core.settings import gathered
 from synloc_ros.formats.logs import open_log
 from synloc_ros.formats.ros.fields import namespace_of
 from synloc_ros.formats.ros.inputs import MEASUREMENTS, route_for
@@ -27,7 +28,10 @@ _SHARED = {
 }
 _PLAYED = {"rate": "speed as a multiple of real time", "start": "seconds to skip"}
 _SIMULATED = {"seed": "seeds the simulator", "duration": "seconds; 0 for the whole route"}
-_OWN = {"platform": "train, truck, car, robot or pedestrian", "height": "the antenna's known z, m"}
+_OWN = {
+    "platform": "train, truck, car, robot, pedestrian or drone",
+    "height": "the antenna's known z, m",
+}
 _REPLAYED = {
     "log": "a log folder or a bag",
     "loop": "play again at the end",
@@ -80,13 +84,22 @@ def _settings(arguments: Mapping[str, str]) -> dict[str, Any]:
         key, _, text = assignment.partition("=")
         given[key] = text
     values |= {k: text if k in _TEXTS else parse_yaml(text, k) for k, text in given.items()}
-    # ROS has no null, and no list of mixed types.
-    lists = {k: [float(x) for x in v] for k, v in values.items() if _is_numbers(v)}
-    return {key: value for key, value in (values | lists).items() if value is not None}
+    return _as_parameters(values)
+
+
+def _as_parameters(values: Values) -> dict[str, Any]:
+    """ROS has no null, no list of mixed types, and a dotted name for each item of a mapping."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            flat |= _as_parameters({f"{key}.{name}": item for name, item in value.items()})
+        elif value is not None:
+            flat[key] = [float(part) for part in value] if _is_numbers(value) else value
+    return flat
 
 
 def _is_numbers(value: Any) -> bool:
-    return isinstance(value, list) and all(isinstance(part, int | float) for part in value)
+    return isinstance(value, list | tuple) and all(isinstance(part, int | float) for part in value)
 
 
 def _live(values: dict[str, Any], home: str) -> list[NodeSpec]:
@@ -151,12 +164,12 @@ def _platoon(values: dict[str, Any], home: str) -> list[NodeSpec]:
 def _replay(chosen: Values, home: str) -> list[NodeSpec]:
     if not chosen.get("log"):
         raise InputError("replay needs log:=PATH")
-    log = open_log(Path(chosen["log"]), chosen)
+    log = open_log(Path(chosen["log"]), gathered(chosen))
     epochs = list(islice(log.epochs(), PEEKED_EPOCHS))
     heard = {type(measured) for epoch in epochs for measured in epoch.measurements}
     values = {
         **LOSS_FREE,
-        **log.settings,
+        **_as_parameters(log.settings),
         "fleet": len({e.vehicle for e in epochs}) > 1,
         "fleet_sensors": True,
         **chosen,

@@ -24,8 +24,7 @@ from synloc_ros.core.measurements import (
 )
 from synloc_ros.core.settings import Settings, setting
 from synloc_ros.core.site import Site
-from synloc_ros.estimation.clock_network import ClockNetwork
-from synloc_ros.estimation.localiser import Localiser
+from synloc_ros.estimation.clocks.network import ClockNetwork
 from synloc_ros.estimation.settings import FilterSettings
 from synloc_ros.radio.beams.departure_tracker import DepartureTracker
 from synloc_ros.radio.channels.angle_estimator import AngleEstimator
@@ -111,6 +110,13 @@ FRONT_ENDS = {
 }
 
 
+def prepare_method(values: Values, say: Callable[[str], object]) -> None:
+    """Load the default filter's compiled code now, so that no measurement waits for it."""
+    if _method(values) == "default":
+        import_module("synloc_ros.estimation.localiser")
+        import_module("synloc_ros.estimation.compiled.kernels").prepare(say)
+
+
 class Filters:
     """Makes each vehicle's filter. They share `network`, where anchors have free clocks."""
 
@@ -143,11 +149,14 @@ class Filters:
                 )
                 self._needs_reference = False
 
-    def make(self, vehicle: str) -> Filter:
+    def make(self, vehicle: str, mounted: FilterSettings | None = None) -> Filter:
+        """`mounted` are the settings with this vehicle's own mountings."""
         method = self._method
         platform = self.settings.platform
-        common = (self.site, self.settings, vehicle)
+        common = (self.site, mounted or self.settings, vehicle)
         if method == "default":
+            from synloc_ros.estimation.localiser import Localiser
+
             return Localiser(*common, self.network)
         if method in UDN_PAPER and self.network:
             return _baseline("udn", "UdnEkf")(*common, skews=method == "paper")

@@ -1,7 +1,7 @@
 """Chains the front ends and the filters in one process."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from synloc_ros.core.boxes import Counts, Filter, FrontEnd
@@ -10,12 +10,9 @@ from synloc_ros.core.estimate import Step
 from synloc_ros.core.measurements import Epoch, Measurement, kind_of
 from synloc_ros.core.settings import Settings
 from synloc_ros.core.site import Site
-from synloc_ros.estimation.belief import Belief
 from synloc_ros.estimation.intake import admit
-from synloc_ros.estimation.localiser import Localiser
 from synloc_ros.estimation.platoon import PlatoonSettings
 from synloc_ros.estimation.settings import FilterSettings
-from synloc_ros.estimation.smoother import smooth
 from synloc_ros.runtime.methods import (
     FRONT_ENDS,
     DepfSettings,
@@ -33,7 +30,6 @@ SETTINGS: tuple[type[Settings], ...] = (
     PlatoonSettings,
     *(kind.settings for kind in FRONT_ENDS.values()),
 )
-SMOOTHING_WINDOW = 60_000  # epochs
 
 
 class FrontEnds:
@@ -43,7 +39,7 @@ class FrontEnds:
         self, site: Site, values: Values, counts: Counts, names: Collection[str] = FRONT_ENDS
     ) -> None:
         self._site, self._values, self._counts, self._names = site, values, counts, names
-        self._made: dict[tuple[str, str], FrontEnd] = {}
+        self._made: dict[tuple[str, str, str], FrontEnd] = {}
         self._takers: dict[type, list[str]] = {}
         for name in names:
             self._takers.setdefault(FRONT_ENDS[name].signal, []).append(name)
@@ -58,7 +54,7 @@ class FrontEnds:
                 continue
             try:
                 for name in names:
-                    measurements += self._front_end(name, epoch.vehicle).measure(epoch.time, item)
+                    measurements += self._measured(name, epoch, item)
             except BadMeasurementError as reason:
                 self._counts.reject(kind_of(item), str(reason))
             else:
@@ -68,12 +64,17 @@ class FrontEnds:
     def prepare(self) -> None:
         """Load now what would otherwise delay the first signal, and fail early if that fails."""
         for name in self._names:
-            self._front_end(name, "")
+            self._front_end(name, "", "")
 
-    def _front_end(self, name: str, vehicle: str) -> FrontEnd:
-        if (name, vehicle) not in self._made:
-            self._made[name, vehicle] = FRONT_ENDS[name].make(self._site, self._values)
-        return self._made[name, vehicle]
+    def _measured(self, name: str, epoch: Epoch, signal: Any) -> list[Any]:
+        antenna = signal.antenna
+        found: list[Any] = self._front_end(name, epoch.vehicle, antenna).measure(epoch.time, signal)
+        return [replace(measured, antenna=antenna) for measured in found] if antenna else found
+
+    def _front_end(self, name: str, vehicle: str, antenna: str) -> FrontEnd:
+        if (key := (name, vehicle, antenna)) not in self._made:
+            self._made[key] = FRONT_ENDS[name].make(self._site, self._values)
+        return self._made[key]
 
 
 class Pipeline:
@@ -94,7 +95,9 @@ class Pipeline:
             return map(self.step, epochs)
         if self.settings["method"] != "default":
             raise InputError("only the default method can smooth")
-        return self._smoothed(epochs)
+        from synloc_ros.estimation.smoother import smoothed
+
+        return smoothed((step, self.filters[step.epoch.vehicle]) for step in map(self.step, epochs))
 
     def step(self, epoch: Epoch) -> Step:
         measured = self._front_ends.measure(epoch)
@@ -106,15 +109,3 @@ class Pipeline:
         outcomes = follower.step(epoch) if epoch.measurements else []
         self.counts.add(outcomes)
         return Step(epoch, follower.estimate(epoch.time), outcomes)
-
-    def _smoothed(self, epochs: Iterable[Epoch]) -> Iterator[Step]:
-        """In overlapping windows, so that memory does not grow with the log."""
-        window: list[tuple[Step, Belief | None]] = []
-        for epoch in epochs:
-            step, running = self.step(epoch), self.filters[epoch.vehicle]
-            assert isinstance(running, Localiser)
-            window.append((step, running.belief and running.belief.copy()))
-            if len(window) == SMOOTHING_WINDOW:
-                yield from smooth(window, self.maker.site)[: SMOOTHING_WINDOW // 2]
-                del window[: SMOOTHING_WINDOW // 2]
-        yield from smooth(window, self.maker.site)

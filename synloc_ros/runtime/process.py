@@ -1,6 +1,7 @@
 """Process-wide choices that the entry points make before numpy is imported."""
 
 import ctypes
+import gc
 import os
 import signal
 import sys
@@ -28,6 +29,13 @@ def keep_freed_memory() -> None:
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
         libc.mallopt(M_MMAP_THRESHOLD, 16 * 2**20)
         libc.mallopt(M_TRIM_THRESHOLD, 64 * 2**20)
+
+
+def collect_rarely() -> None:
+    """Epochs make many small objects and no cycles, and Python's default would spend a tenth of
+    the time looking for some. What has been imported is never looked at again."""
+    gc.set_threshold(50_000, 20, 100)
+    gc.freeze()
 
 
 def die_quietly() -> None:

@@ -14,8 +14,8 @@ from synloc_ros.core.geometry import as_vector
 from synloc_ros.core.measurements import Epoch
 from synloc_ros.core.site import Anchor, Site
 from synloc_ros.estimation.constants import read_anchor_corrections
+from synloc_ros.estimation.errors.biases import SURVEY
 from synloc_ros.estimation.localiser import Localiser
-from synloc_ros.estimation.models.sight import SURVEY_STATES
 from synloc_ros.runtime.pipeline import Pipeline
 
 DEFAULTS = {"anchor_position_sigma": 0.2, "anchor_angle_sigma": 0.03, "anchor_delay_sigma": 0.3}
@@ -34,8 +34,8 @@ def calibrate(
     for epoch in epochs:
         pipeline.step(epoch)
     settings = pipeline.maker.settings
-    priors = dict.fromkeys(SURVEY_STATES[:3], settings.anchor_position_sigma)
-    priors |= dict.fromkeys(SURVEY_STATES[3:], settings.anchor_angle_sigma)
+    priors = dict.fromkeys(SURVEY[:3], settings.anchor_position_sigma)
+    priors |= dict.fromkeys(SURVEY[3:], settings.anchor_angle_sigma)
     views: dict[str, dict[str, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
     for running in pipeline.filters.values():
         assert isinstance(running, Localiser)
@@ -69,7 +69,7 @@ def _combined(estimates: list[tuple[float, float]], prior: float | None) -> tupl
 
 def _corrected(anchor: Anchor, found: Found) -> Anchor:
     change = {state: value for state, (value, _) in found.items()}
-    shift, turn = np.reshape([change.get(state, 0.0) for state in SURVEY_STATES], (2, 3))
+    shift, turn = np.reshape([change.get(state, 0.0) for state in SURVEY], (2, 3))
     turned = Rotation.from_rotvec(turn) * Rotation.from_euler("xyz", anchor.orientation)
     return replace(
         anchor,

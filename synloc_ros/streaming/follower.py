@@ -29,7 +29,7 @@ class Follower:
         site: Site,
         settings: FilterSettings,
         stream_settings: StreamSettings,
-        make_filter: Callable[[], Filter],
+        make_filter: Callable[[FilterSettings], Filter],
         counts: Counts,
     ) -> None:
         self.settings, self.counts, self._make_filter = settings, counts, make_filter
@@ -40,18 +40,26 @@ class Follower:
         self.reset()
 
     def reset(self) -> None:
-        self.history = History(self._make_filter(), self._window, self._admit, self.counts)
+        self.history = History(
+            self._make_filter(self.settings), self._window, self._admit, self.counts
+        )
         self._gate = Gate(self._stream_settings.epoch_wait)
         self._published: int | None = None
         self._measured: int | None = None
         self._clock_at_input = 0
 
     def remount(self, settings: FilterSettings) -> None:
-        """The state is the radio antenna's position, so only moving that antenna restarts it."""
-        moved = settings.antenna_offset != self.settings.antenna_offset
+        """Only moving an antenna that it has used restarts the filter."""
+        old, levers = self.settings, (settings.antennas or {}).values()
+        moved = any(old.lever_of(name) != settings.lever_of(name) for name in old.antennas or ())
+        moved |= not old.antennas and old.antenna_offset not in (
+            levers or [settings.antenna_offset]
+        )
         self.settings, running = settings, self.history.filter
         if moved:
-            self.history = History(self._make_filter(), self._window, self._admit, self.counts)
+            self.history = History(
+                self._make_filter(self.settings), self._window, self._admit, self.counts
+            )
         elif isinstance(running, Localiser):
             running.remount(settings)
             self.history.close()

@@ -14,7 +14,7 @@ from synloc_ros.core.site import Site
 
 def extreme(measured, rng):
     """With one field at an end of its range, at zero, or a stamp far off."""
-    field = rng.choice([f.name for f in fields(measured) if f.name != "anchor"])
+    field = rng.choice([f.name for f in fields(measured) if f.type is not str])
     value, limits = getattr(measured, field), LIMITS[type(measured)].get(field)
     if limits:
         new = float(rng.choice([*limits, 0.0]))

@@ -6,7 +6,7 @@ import pytest
 from support.yard import SECOND, C, Yard, rms, seconds
 from synloc_ros.core.measurements import Downlink, Uplink
 from synloc_ros.core.site import Site
-from synloc_ros.estimation.clock_sharing import _anchor_clocks, _news
+from synloc_ros.estimation.clocks.sharing import _anchor_clocks, _news
 from synloc_ros.estimation.localiser import Localiser
 
 OFFSETS, SKEWS = (0.0, 0.25, -3e-4, 7.0), (0.0, 2e-6, -4e-6, 1e-6)

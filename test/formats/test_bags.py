@@ -1,3 +1,4 @@
+import json
 import shutil
 import sqlite3
 from dataclasses import replace
@@ -54,7 +55,8 @@ def test_another_reader_takes_our_bag_by_its_embedded_definitions(synloc, log, t
     assert seen["/vehicle/clock_offset"].skew == pytest.approx(5e-5, rel=1e-3)
     assert seen["/synloc/site"].anchors[0].name == "a0"
     scored = synloc("evaluate", tmp_path / "out/bag", "--settle", 1)[1]
-    assert f"{summary(tmp_path / 'out')['errors']['horizontal_rmse_m']:.4f}"[:-1] in scored
+    expected = summary(tmp_path / "out")["errors"]["horizontal_rmse_m"]
+    assert json.loads(scored)["horizontal_rmse_m"] == pytest.approx(expected, abs=1e-4)
 
 
 def rewritten(bag, target, plugin, mode=None, rename=None, part=slice(None)):

@@ -9,9 +9,9 @@ import pytest
 from support.yard import SECOND, Yard, rms, rows
 from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.measurements import Angle, Epoch, Range, Wheels
+from synloc_ros.formats.header import Dialect
 from synloc_ros.formats.live import Dwm1001Parser, RowParser
 from synloc_ros.formats.ports import Port
-from synloc_ros.formats.table import Dialect
 
 TICK = 1 / (128 * 499.2e6)
 

@@ -7,8 +7,8 @@ import pytest
 
 from support.fuzzing import INPUTS, damaged, fuzz
 from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.formats.header import Dialect
 from synloc_ros.formats.live import Dwm1001Parser, RowParser
-from synloc_ros.formats.table import Dialect
 
 
 @pytest.mark.parametrize("kind", INPUTS)

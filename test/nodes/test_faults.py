@@ -12,7 +12,7 @@ from support.rig import LATCHED, ODOMETRY, program, time_of
 from support.yard import SECOND, T0, Yard, edited, rms, seconds
 from synloc_ros.core.measurements import Epoch, Imu, Range, Wheels
 from synloc_ros.formats.ros import inputs
-from synloc_ros.formats.ros.fields import header, heading, stamp, xyz
+from synloc_ros.formats.ros.fields import header, quaternion, stamp, xyz
 
 TF, POSE = "tf2_msgs/msg/TFMessage", "geometry_msgs/msg/PoseWithCovarianceStamped"
 
@@ -22,7 +22,7 @@ def worst(yard, track, after=2.0):
 
 
 def transform(parent, child, place=(0, 0, 0), turn=None, time=T0):
-    motion = {"translation": xyz(place), "rotation": turn or heading(0.0)}
+    motion = {"translation": xyz(place), "rotation": turn or quaternion(0.0, 0.0, 0.0)}
     return {
         "transforms": [
             {"header": header(time, parent), "child_frame_id": child, "transform": motion}
@@ -31,7 +31,7 @@ def transform(parent, child, place=(0, 0, 0), turn=None, time=T0):
 
 
 def pose(x, y, variance=0.01, turn=None):
-    placed = {"position": xyz((x, y, 0)), "orientation": turn or heading(0.0)}
+    placed = {"position": xyz((x, y, 0)), "orientation": turn or quaternion(0.0, 0.0, 0.0)}
     return {
         "header": header(T0, "map"),
         "pose": {"pose": placed, "covariance": variance * np.eye(6).ravel()},
@@ -273,7 +273,7 @@ def test_map_to_odom_composes_to_the_estimate(rig):
             "odom",
             "base_link",
             (shifted.real, shifted.imag, 0),
-            heading(yaw - 1),
+            quaternion(0.0, 0.0, yaw - 1),
             epoch.time + SECOND // 20,
         )
         rig.send("/tf", TF, moved)

@@ -14,7 +14,7 @@ from synloc_ros.streaming.settings import StreamSettings
 
 def follower_for(yard, **streaming):
     settings = FilterSettings(height=1.0)
-    make = partial(Localiser, yard.site, settings, "vehicle")
+    make = partial(Localiser, yard.site, vehicle="vehicle")
     return Follower(yard.site, settings, StreamSettings(**streaming), make, Counts())
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from synloc_ros.core.estimate import Truth
-from synloc_ros.core.measurements import Angle, Channel, Epoch, Exchange, Imu, Range, Wheels
+from synloc_ros.core.geometry import rotation
+from synloc_ros.core.measurements import Angle, Channel, Epoch, Exchange, Imu, Range, Tdoa, Wheels
 from synloc_ros.core.site import Anchor, Site
 from synloc_ros.formats.log_folder import LogWriter
 from synloc_ros.runtime.pipeline import Pipeline
@@ -26,6 +27,7 @@ class Yard:
     sigma: float = 0.1
     seed: int = 0
     lever: float = 0.0
+    crab: float = 0.0  # how far to the left of its heading it travels, rad
     origin: tuple = (0.0, 0.0)
     corners: tuple = tuple(CORNERS)
     skew: float = 5e-5
@@ -39,7 +41,9 @@ class Yard:
     def pose(self, t):
         turned = self.speed * t / self.radius
         x, y = self.radius * math.cos(turned), self.radius * math.sin(turned)
-        return np.array([x + self.origin[0], y + self.origin[1], 1.0]), turned + math.pi / 2
+        return np.array(
+            [x + self.origin[0], y + self.origin[1], 1.0]
+        ), turned + math.pi / 2 - self.crab
 
     def sight(self, t, anchor):
         place, yaw = self.pose(t)
@@ -53,6 +57,25 @@ class Yard:
             Range(a.name, math.hypot(*self.sight(t, a)) + self.noise(self.sigma), self.sigma)
             for a in self.site.anchors.values()
         ]
+
+    def from_antennas(self, antennas):
+        """A source of ranges from each of these places in base_link."""
+
+        def ranges(t):
+            place, yaw = self.pose(t)
+            return [
+                Range(a.name, math.dist(end, a.xyz) + self.noise(self.sigma), self.sigma, name)
+                for name, lever in antennas.items()
+                for end in [place + rotation(0, 0, yaw) @ lever]
+                for a in self.site.anchors.values()
+            ]
+
+        return ranges
+
+    def differences(self, t, reference="a0"):
+        arrivals = {m.anchor: m.range for m in self.ranges(t)}
+        first, sigma = arrivals.pop(reference), self.sigma * 2**0.5
+        return [Tdoa(name, reference, value - first, sigma) for name, value in arrivals.items()]
 
     def angles(self, t):
         sights = {name: self.sight(t, a) for name, a in self.site.anchors.items()}
@@ -74,7 +97,12 @@ class Yard:
 
     def wheels(self, t):
         rate = self.speed / self.radius
-        return [Wheels(self.speed + self.noise(0.02), rate + self.noise(0.002), 0.02, 0.002)]
+        forward, rate = (
+            self.speed * math.cos(self.crab) + self.noise(0.02),
+            rate + self.noise(0.002),
+        )
+        left = (self.speed * math.sin(self.crab) + self.noise(0.02), 0.02) if self.crab else ()
+        return [Wheels(forward, rate, 0.02, 0.002, *left)]
 
     def imu(self, t):
         rate = self.speed / self.radius
@@ -120,8 +148,8 @@ class Yard:
         self.steps = list(self.pipeline.track(epochs))
         return [step.estimate for step in self.steps if step.estimate]
 
-    def write(self, folder, epochs):
-        with closing(LogWriter(folder, self.site)) as log:
+    def write(self, folder, epochs, **settings):
+        with closing(LogWriter(folder, self.site, settings)) as log:
             for epoch in epochs:
                 log.write(epoch)
                 t = seconds(epoch.time)

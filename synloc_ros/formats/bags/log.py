@@ -22,8 +22,10 @@ from synloc_ros.formats.ordering import by_time
 from synloc_ros.formats.ros import outputs
 from synloc_ros.formats.ros.estimates import decode_point
 from synloc_ros.formats.ros.fields import from_exact, namespace_of, stamp_in, vehicle_in
-from synloc_ros.formats.ros.inputs import INPUTS
+from synloc_ros.formats.ros.inputs import BASE_FRAME, INPUTS
+from synloc_ros.formats.ros.mounting import Mounting
 from synloc_ros.formats.ros.site import SITE_TYPE, decode_site
+from synloc_ros.formats.ros.transforms import STATIC_TOPIC, TRANSFORMS_TYPE, StaticFrames
 from synloc_ros.formats.ros.truth import (
     TRUE_ANCHOR_CLOCKS_TOPIC,
     TRUE_CLOCK_TOPIC,
@@ -49,9 +51,14 @@ class Bag:
         self._exact: dict[int, int] = {}
         self.latest: dict[str, Any] = {}
         self.topics: dict[str, str] = {}
+        self.frames = StaticFrames()
         for record in self._records():
             self.topics[record.topic] = record.type
-            if record.type == SITE_TYPE or record.topic in (SETTINGS_TOPIC, EXACT_TIME_TOPIC):
+            if record.type == TRANSFORMS_TYPE and record.topic.endswith(STATIC_TOPIC):
+                message = self._decoded(record.type, record.data)
+                for reason in self.frames.take(message) if message else ():
+                    self.warn(f"dropped a transform on {record.topic}: {reason}")
+            elif record.type == SITE_TYPE or record.topic in (SETTINGS_TOPIC, EXACT_TIME_TOPIC):
                 self.latest[record.type] = message = self._decoded(record.type, record.data)
                 if record.topic == EXACT_TIME_TOPIC and message:
                     self._exact[from_exact(message) // NANOSECOND * NANOSECOND] = from_exact(
@@ -144,8 +151,14 @@ class Bag:
 
 class BagLog:
     def __init__(
-        self, path: Path, site: Site | None, datum: Vector | None, remap: Mapping[str, str]
+        self,
+        path: Path,
+        site: Site | None,
+        datum: Vector | None,
+        remap: Mapping[str, str],
+        given: Mapping[str, Any],
     ) -> None:
+        """Mountings that are `given`, or stored in the bag's settings, go before its transforms."""
         self.path, self._bag = path, Bag(path, remap)
         self.warnings = self._bag.warnings
         self._routes = {route.topic: route for route in INPUTS}
@@ -163,6 +176,7 @@ class BagLog:
         self.settings: dict[str, Any] = settings if isinstance(settings, dict) else {}
         self._wanted = wanted
         self._names = self._vehicle_names(radio)
+        self._mounting = self._find_mountings({**self.settings, **given})
         for topic, kind in self._bag.topics.items():
             unused = kind in wanted.values() and not self._bag.place(topic, kind, wanted)
             if unused and not topic.endswith(("synloc", "truth", "twist_with_covariance")):
@@ -178,6 +192,18 @@ class BagLog:
             return {"*": next(iter(names))}
         return {namespace_of(name).strip("/"): name for name in names}
 
+    def _find_mountings(self, given: Mapping[str, Any]) -> Mounting:
+        """One set of settings serves every vehicle, so only a lone vehicle's transforms count."""
+        vehicle, base = self._names.get("*"), str(given.get("base_link_frame", BASE_FRAME))
+        frames = self._bag.frames if vehicle else StaticFrames()
+        mounting = Mounting(frames, [namespace_of(vehicle or "") + base, base], given)
+        if frames.version:
+            for _, _, name, message in self._bag.messages(self._wanted):
+                mounting.note(self._routes[name], message)
+            self.settings |= mounting.found
+            self.warnings += mounting.problems()
+        return mounting
+
     def epochs(self) -> Iterator[Epoch]:
         dropped: Counter[str] = Counter()
 
@@ -192,7 +218,7 @@ class BagLog:
                 try:
                     if time == 0 and not self.settings.get("starts_at_zero"):
                         raise BadMeasurementError("zero stamp")
-                    for measured in route.decode(message):
+                    for measured in self._mounting.placed(route, message, route.decode(message)):
                         yield time, vehicle or vehicle_in(namespace) or DEFAULT_VEHICLE, measured
                 except BadMeasurementError as reason:
                     dropped[f"{name}: {reason}"] += 1

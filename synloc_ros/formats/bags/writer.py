@@ -1,5 +1,6 @@
 """Writes MCAP bags, with the message definitions embedded."""
 
+import json
 from pathlib import Path
 from typing import Any, Final
 
@@ -22,8 +23,9 @@ from synloc_ros.formats.bags.log import (
 from synloc_ros.formats.bags.types import build, type_store
 from synloc_ros.formats.ros import outputs
 from synloc_ros.formats.ros.fields import Fields, exact, namespace_of
-from synloc_ros.formats.ros.inputs import encode_epoch
+from synloc_ros.formats.ros.inputs import BASE_FRAME, encode_epoch
 from synloc_ros.formats.ros.site import SITE_TOPIC, SITE_TYPE, encode_site
+from synloc_ros.formats.ros.transforms import STATIC_TOPIC, TRANSFORMS_TYPE, encode_places
 from synloc_ros.formats.ros.truth import TRUE_ANCHOR_CLOCKS_TOPIC, encode_truth
 
 METADATA_VERSION: Final = 8  # the newest that Humble's player reads
@@ -51,7 +53,7 @@ class RawWriter:
 
     def write(self, topic: str, kind: str, nanoseconds: int, data: Any) -> None:
         if topic not in self._connections:
-            offered = [_LATCHED] if topic in (SITE_TOPIC, "/tf_static") else []
+            offered = [_LATCHED] if topic in (SITE_TOPIC, STATIC_TOPIC) else []
             self._connections[topic] = self._writer.add_connection(
                 topic, kind, typestore=type_store(), offered_qos_profiles=offered
             )
@@ -65,7 +67,8 @@ class BagWriter:
     """Takes what a LogWriter takes, and estimates. Each vehicle's topics are in its namespace."""
 
     def __init__(self, folder: Path, site: Site, settings: dict[str, Any] | None = None) -> None:
-        self._raw, self._site, self._settings = RawWriter(folder), site, settings or {}
+        self._raw, self._site = RawWriter(folder), site
+        self._settings = json.loads(json.dumps(settings or {}))  # lists, none shared, for YAML
         self._context = outputs.Context(reference=site.reference, datum=site.datum)
         self._last: int | None = None
 
@@ -106,12 +109,15 @@ class BagWriter:
             raise InputError("a bag's stamps must lie between 1970 and 2038")
         messages = [(f"/{topic}", kind, fields)]
         if self._last is None:
-            stored = {k: list(v) if isinstance(v, tuple) else v for k, v in self._settings.items()}
-            text = yaml.safe_dump(stored | ({"starts_at_zero": True} if time == 0 else {}))
+            text = yaml.safe_dump(self._settings | ({"starts_at_zero": True} if time == 0 else {}))
             messages[:0] = (
                 (SITE_TOPIC, SITE_TYPE, encode_site(self._site)),
                 (SETTINGS_TOPIC, SETTINGS_TYPE, {"data": text}),
             )
+            if antennas := self._settings.get("antennas"):
+                messages.insert(
+                    0, (STATIC_TOPIC, TRANSFORMS_TYPE, encode_places(BASE_FRAME, antennas))
+                )
         if time % NANOSECOND and time != self._last:  # a header stamp would round it
             messages.append((EXACT_TIME_TOPIC, EXACT_TIME_TYPE, exact(time)))
         self._last = time

@@ -1,16 +1,15 @@
 """Published estimates, read back from their Odometry."""
 
-import math
 from typing import Any
 
 import numpy as np
+from transforms3d.quaternions import quat2mat
 
 from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.core.estimate import (
     Estimate,
     TrackPoint,
 )
-from synloc_ros.core.geometry import rotation
 from synloc_ros.formats.ros.fields import (
     from_xyz,
     time_of,
@@ -25,13 +24,14 @@ def decode_estimate(message: Any, vehicle: str) -> Estimate:
     )
     position = np.array(from_xyz(message.pose.pose.position))
     velocity = np.array(from_xyz(message.twist.twist.linear))
-    numbers = np.concatenate([position, velocity, place.ravel(), speed.ravel(), [turn.z, turn.w]])
+    attitude = [turn.w, *from_xyz(turn)]
+    numbers = np.concatenate([position, velocity, place.ravel(), speed.ravel(), attitude])
     if (
         not np.all(np.abs(numbers) < 1e15)
         or min(np.linalg.eigvalsh(c)[0] for c in (place, speed)) < 0
     ):
         raise BadMeasurementError("not finite, or a negative covariance")
-    to_map = rotation(0.0, 0.0, 2 * math.atan2(turn.z, turn.w))
+    to_map = quat2mat(attitude)
     return Estimate(
         time_of(message),
         vehicle,

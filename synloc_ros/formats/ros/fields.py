@@ -73,5 +73,13 @@ def from_xyz(field: Any) -> Vector:
     return float(field.x), float(field.y), float(field.z)
 
 
-def heading(yaw: float) -> Fields:
-    return {"x": 0.0, "y": 0.0, "z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}
+def quaternion(roll: float, pitch: float, yaw: float) -> Fields:
+    """Of Rz(yaw) Ry(pitch) Rx(roll)."""
+    cr, cp, cy = math.cos(roll / 2), math.cos(pitch / 2), math.cos(yaw / 2)
+    sr, sp, sy = math.sin(roll / 2), math.sin(pitch / 2), math.sin(yaw / 2)
+    return {
+        "x": sr * cp * cy - cr * sp * sy,
+        "y": cr * sp * cy + sr * cp * sy,
+        "z": cr * cp * sy - sr * sp * cy,
+        "w": cr * cp * cy + sr * sp * sy,
+    }

@@ -1,19 +1,28 @@
 """The topics that carry measurements, relative to a vehicle's namespace."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from synloc_ros.core.measurements import (
+    Angle,
     BeamReport,
     Channel,
+    Doppler,
+    Downlink,
     Epoch,
+    Exchange,
     Fix,
     Imu,
     IqBurst,
+    LinkVerdict,
     Measurement,
     Pilots,
-    Radio,
+    Range,
+    Tdoa,
+    Uplink,
     Wheels,
 )
 from synloc_ros.formats.ros import radio, sensors
@@ -22,7 +31,7 @@ from synloc_ros.formats.ros.fields import Fields, header
 BASE_FRAME = "base_link"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Input:
     """`single` messages hold one measurement each; `ours` have a `vehicle` field."""
 
@@ -33,7 +42,7 @@ class Input:
     encode: Callable[[Any], Fields]
     single: bool = True
 
-    @property
+    @cached_property
     def ours(self) -> bool:
         return self.type.startswith("synloc_ros/")
 
@@ -45,9 +54,17 @@ class Input:
 MEASUREMENTS = Input(
     "radio/measurements",
     "synloc_ros/msg/RadioMeasurements",
-    Radio,
+    Range | Angle | Downlink | Uplink | Doppler | Exchange | LinkVerdict,
     radio.decode_measurements,
     radio.encode_measurements,
+    single=False,
+)
+TDOA = Input(
+    "radio/tdoa",
+    "synloc_ros/msg/TimeDifferences",
+    Tdoa,
+    radio.decode_differences,
+    radio.encode_differences,
     single=False,
 )
 IQ = Input("radio/iq", "synloc_ros/msg/IqBurst", IqBurst, radio.decode_burst, radio.encode_burst)
@@ -87,7 +104,8 @@ TWIST = Input(
 )
 IMU = Input("imu/data", "sensor_msgs/msg/Imu", Imu, sensors.decode_imu, sensors.encode_imu)
 GNSS = Input("gps/fix", "sensor_msgs/msg/NavSatFix", Fix, sensors.decode_fix, sensors.encode_fix)
-WRITTEN = (IMU, ODOMETRY, GNSS, MEASUREMENTS, IQ, CHANNELS, BEAMS, PILOTS)
+RADIO = (MEASUREMENTS, TDOA)  # what a filter takes, from any number of sources
+WRITTEN = (IMU, ODOMETRY, GNSS, *RADIO, IQ, CHANNELS, BEAMS, PILOTS)
 INPUTS = (*WRITTEN, TWIST)
 
 
@@ -95,24 +113,34 @@ def route_for(signal: type) -> Input:
     return next(route for route in INPUTS if route.carries is signal)
 
 
+def frame_of(route: Input, message: Any) -> str:
+    return (message.child_frame_id if route is ODOMETRY else message.header.frame_id).lstrip("/")
+
+
 def stream_name(route: Input, message: Any) -> str:
-    """Radio sources share a topic, so each is a stream of its own."""
-    return f"{route.topic} {message.source}".strip() if route is MEASUREMENTS else route.topic
+    """Radio sources and antennas share a topic, so each is a stream of its own."""
+    if route not in RADIO:
+        return route.topic
+    return " ".join(filter(None, (route.topic, message.source, message.header.frame_id)))
 
 
 def encode_epoch(epoch: Epoch, source: str) -> Iterator[tuple[Input, Fields]]:
-    """The messages that carry an epoch. An empty one is a radio that heard nothing."""
+    """The messages that carry an epoch, each antenna's in its own frame. An empty epoch is a radio
+    that heard nothing."""
     for route in WRITTEN:
-        items = [item for item in epoch.measurements if isinstance(item, route.carries)]
-        groups = [[item] for item in items] if route.single else [items]
-        for group in groups:
-            if group or (route is MEASUREMENTS and not epoch.measurements):
-                fields = {"header": header(epoch.time, BASE_FRAME), **route.encode(group)}
+        by_frame: dict[str, list[Any]] = defaultdict(list)
+        if route is MEASUREMENTS and not epoch.measurements:
+            by_frame[""] = []
+        for item in epoch.measurements:
+            if isinstance(item, route.carries):
+                by_frame[getattr(item, "antenna", BASE_FRAME)].append(item)
+        for frame, items in by_frame.items():
+            for group in [[item] for item in items] if route.single else [items]:
+                fields = {"header": header(epoch.time, frame), **route.encode(group)}
                 if route.ours:
                     fields["vehicle"] = epoch.vehicle
-                    fields["header"]["frame_id"] = ""
-                if route is MEASUREMENTS:
+                if route in RADIO:
                     fields["source"] = source
                 if route is ODOMETRY:
-                    fields["header"]["frame_id"], fields["child_frame_id"] = "odom", BASE_FRAME
+                    fields["header"]["frame_id"], fields["child_frame_id"] = "odom", frame
                 yield route, fields

@@ -20,7 +20,7 @@ from synloc_ros.formats.ros.fields import (
     Fields,
     exact,
     header,
-    heading,
+    quaternion,
     stamp,
     xyz,
 )
@@ -52,35 +52,51 @@ def _with_height(covariance: Array) -> Array:
     return floored
 
 
-def _six(linear: Array, yaw_variance: float) -> Array:
-    covariance = np.zeros((6, 6))
-    covariance[:3, :3] = _with_height(0.5 * (linear + linear.T))
-    covariance[3, 3] = covariance[4, 4] = TILT_VARIANCE
-    covariance[5, 5] = max(yaw_variance, 1e-12)
-    return covariance.ravel()
+def _six(linear: Array, *angular: float) -> Array:
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = linear.tolist()
+    covariance = np.zeros(36)
+    covariance[:15] = (
+        xx,
+        xy,
+        xz,
+        0,
+        0,
+        0,
+        xy,
+        yy,
+        yz,
+        0,
+        0,
+        0,
+        xz,
+        yz,
+        max(zz, KNOWN_HEIGHT_VARIANCE),
+    )
+    covariance[21::7] = [max(variance, 1e-12) for variance in angular]
+    return covariance
 
 
 def _pose(estimate: Estimate) -> Fields:
-    yaw_variance = UNKNOWN_YAW_VARIANCE if estimate.yaw is None else estimate.yaw_variance
+    yaw = UNKNOWN_YAW_VARIANCE if estimate.yaw is None else estimate.yaw_variance
+    tilt = estimate.roll_variance or TILT_VARIANCE, estimate.pitch_variance or TILT_VARIANCE
     pose = {
         "position": xyz(estimate.position.tolist()),
-        "orientation": heading(estimate.yaw or 0.0),
+        "orientation": quaternion(*estimate.angles),
     }
-    return {"pose": pose, "covariance": _six(estimate.position_covariance, yaw_variance)}
+    return {"pose": pose, "covariance": _six(estimate.position_covariance, *tilt, yaw)}
 
 
 def _twist(estimate: Estimate) -> Fields:
-    """In base_link."""
-    to_map = rotation(0.0, 0.0, estimate.yaw or 0.0)
-    covariance = to_map.T @ estimate.velocity_covariance @ to_map
+    """In base_link. Of the angular velocity only the yaw rate is estimated."""
+    to_map = rotation(*estimate.angles)
+    covariance = to_map.T.dot(estimate.velocity_covariance).dot(to_map)
     if estimate.yaw is None:
         covariance[[0, 1], [0, 1]] += estimate.velocity[:2] @ estimate.velocity[:2]
-    rate_variance = (
-        UNKNOWN_RATE_VARIANCE if estimate.yaw_rate is None else estimate.yaw_rate_variance
-    )
-    linear, angular = estimate.velocity @ to_map, (0, 0, estimate.yaw_rate or 0)
+    rate = UNKNOWN_RATE_VARIANCE if estimate.yaw_rate is None else estimate.yaw_rate_variance
+    rocking = TILT_VARIANCE if estimate.roll is None else UNKNOWN_RATE_VARIANCE
+    linear, angular = estimate.velocity.dot(to_map), (0, 0, estimate.yaw_rate or 0)
     twist = {"linear": xyz(linear.tolist()), "angular": xyz(angular)}
-    return {"twist": twist, "covariance": _six(covariance, rate_variance)}
+    return {"twist": twist, "covariance": _six(covariance, rocking, rocking, rate)}
 
 
 def odometry(estimate: Estimate, context: Context) -> Fields:
@@ -179,7 +195,7 @@ def status(estimate: Estimate, outcomes: list[Outcome], context: Context) -> Fie
                 "source": outcome.source,
                 "quantity": outcome.quantity,
                 "used": not outcome.reason,
-                "reason": outcome.reason,
+                "reason": outcome.reason.value,
                 "residual": float(outcome.residual),
                 "threshold": float(outcome.threshold),
                 "p_blocked": float(outcome.p_blocked),

@@ -18,6 +18,7 @@ from synloc_ros.core.measurements import (
     Measurement,
     Pilots,
     Range,
+    Tdoa,
     Uplink,
 )
 from synloc_ros.formats.ros.fields import Fields, exact, from_exact
@@ -83,6 +84,23 @@ def encode_measurements(measurements: Iterable[Measurement]) -> Fields:
             continue
         fields.setdefault(name, []).append({"anchor": m.anchor, **item})
     return fields
+
+
+def decode_differences(message: Any) -> list[Measurement]:
+    return [Tdoa(m.anchor, m.other, m.difference, m.sigma or None) for m in message.differences]
+
+
+def encode_differences(differences: list[Tdoa]) -> Fields:
+    return {
+        "differences": [
+            {
+                "anchor": m.anchor,
+                "other": m.other,
+                **_floats(difference=m.difference, sigma=m.sigma),
+            }
+            for m in differences
+        ]
+    }
 
 
 def _floats(**values: float | None) -> Fields:

@@ -11,6 +11,7 @@ from synloc_ros.core.measurements import Fix, Imu, Measurement, Wheels
 from synloc_ros.formats.ros.fields import Fields, from_xyz, xyz
 
 UNOBSERVED = 1e3
+FASTEST_SIDEWAYS = 200.0
 _NO_FIX, _UNKNOWN_COVARIANCE, _DIAGONAL_KNOWN = -1, 0, 2
 
 
@@ -26,19 +27,26 @@ def _variance(sigma: float | None) -> float:
 
 
 def decode_wheels(message: Any) -> list[Measurement]:
-    """From an Odometry or a TwistWithCovarianceStamped. A huge yaw variance means no yaw rate."""
+    """From an Odometry or a TwistWithCovarianceStamped. A huge variance means that an axis is not
+    measured. Few drivers mind the lateral one, so anything unusable there means the same."""
     twist, covariance = message.twist.twist, message.twist.covariance
     speed_sigma, rate_sigma = _sigma(covariance[0]), _sigma(covariance[35])
+    rate = twist.angular.z
     if covariance[35] >= UNOBSERVED:
-        return [Wheels(twist.linear.x, None, speed_sigma)]
-    return [Wheels(twist.linear.x, twist.angular.z, speed_sigma, rate_sigma)]
+        rate = rate_sigma = None
+    if 0 <= covariance[7] < UNOBSERVED and 0 < abs(twist.linear.y) < FASTEST_SIDEWAYS:
+        lateral = twist.linear.y, _sigma(covariance[7])
+        return [Wheels(twist.linear.x, rate, speed_sigma, rate_sigma, *lateral)]
+    return [Wheels(twist.linear.x, rate, speed_sigma, rate_sigma)]
 
 
 def encode_wheels(readings: list[Wheels]) -> Fields:
     (wheels,) = readings
-    rate_variance = UNOBSERVED if wheels.yaw_rate is None else _variance(wheels.yaw_rate_sigma)
-    covariance = np.diag([_variance(wheels.speed_sigma), *[UNOBSERVED] * 4, rate_variance])
-    twist = {"linear": xyz((wheels.speed, 0, 0)), "angular": xyz((0, 0, wheels.yaw_rate or 0))}
+    rate = UNOBSERVED if wheels.yaw_rate is None else _variance(wheels.yaw_rate_sigma)
+    lateral = UNOBSERVED if wheels.lateral_speed is None else _variance(wheels.lateral_speed_sigma)
+    covariance = np.diag([_variance(wheels.speed_sigma), lateral, *[UNOBSERVED] * 3, rate])
+    linear, angular = (wheels.speed, wheels.lateral_speed or 0, 0), (0, 0, wheels.yaw_rate or 0)
+    twist = {"linear": xyz(linear), "angular": xyz(angular)}
     return {"twist": {"twist": twist, "covariance": covariance.ravel()}}
 
 

@@ -14,7 +14,7 @@ from synloc_ros.formats.ros.fields import (
     Fields,
     from_xyz,
     header,
-    heading,
+    quaternion,
     time_of,
     xyz,
 )
@@ -28,7 +28,10 @@ def encode_truth(truth: Truth) -> list[tuple[str, str, Fields]]:
     """Topic, type and fields. A variance of 1e3 marks a z or yaw that the truth lacks."""
     yaw, unknown = truth.yaw or 0.0, np.zeros((6, 6))
     unknown[2, 2], unknown[5, 5] = 1e3 * (truth.z is None), 1e3 * (truth.yaw is None)
-    pose = {"position": xyz((truth.x, truth.y, truth.z or 0.0)), "orientation": heading(yaw)}
+    pose = {
+        "position": xyz((truth.x, truth.y, truth.z or 0.0)),
+        "orientation": quaternion(0.0, 0.0, yaw),
+    }
     velocity = np.array(truth.velocity or (0, 0, 0)) @ rotation(0.0, 0.0, yaw)
     fields = {
         "header": header(truth.time, Context.map_frame),

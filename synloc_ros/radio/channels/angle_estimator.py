@@ -33,7 +33,8 @@ class AngleEstimator:
         (azimuth, elevation), sigmas = _with_alias(k, covariance, aperture)
         if aperture.rank == 1:
             return [Angle(channel.anchor, wrap(azimuth), azimuth_sigma=sigmas[0])]
-        return [Angle(channel.anchor, wrap(azimuth), min(max(elevation, -1.57), 1.57), *sigmas)]
+        elevation = min(max(elevation, -1.57), 1.57)
+        return [Angle(channel.anchor, wrap(azimuth), elevation, sigmas[0], sigmas[1])]
 
 
 def _direct_path(response: Array, band: Band, aperture: Aperture) -> tuple[Array, Array]:

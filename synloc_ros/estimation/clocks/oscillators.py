@@ -1,0 +1,43 @@
+"""How clocks drift: white noise on the frequency, and a random walk of it."""
+
+from synloc_ros.estimation.compiled.kernels import kernel
+from synloc_ros.estimation.compiled.records import Record, Records
+from synloc_ros.estimation.errors.drifts import Drift
+from synloc_ros.estimation.errors.drives import ANCHOR_SKEW, SKEW, Drive
+from synloc_ros.estimation.gaussian.algebra import add_covariance, shear
+from synloc_ros.estimation.gaussian.mixture import Mixture
+
+
+class Oscillators(Record):
+    """Noise densities times c^2. The vehicle's are zero if its clock is perfect."""
+
+    jitter: float
+    wander: float
+    anchor_jitter: float
+    anchor_wander: float
+
+
+@kernel
+def advance_clocks(
+    mixture: Mixture,
+    k: int,
+    oscillators: Oscillators,
+    drifts: Records[Drift],
+    drives: Records[Drive],
+    dt: float,
+) -> None:
+    """Each link's clock is the vehicle's less an anchor's, so all share the vehicle's noise."""
+    for i in range(len(drifts)):
+        if drifts[i].is_offset:
+            shear(mixture, k, i, i + 1, dt)
+    for i in range(len(drifts)):
+        for j in range(len(drifts) if drifts[i].is_offset else 0):
+            if drifts[j].is_offset:
+                jitter, wander = oscillators.jitter, oscillators.wander * drives[SKEW].factor
+                if i == j and drifts[i].is_an_anchors:
+                    jitter += oscillators.anchor_jitter
+                    wander += oscillators.anchor_wander * drives[ANCHOR_SKEW].factor
+                add_covariance(mixture, k, i, j, jitter * dt + wander * dt**3 / 3)
+                add_covariance(mixture, k, i, j + 1, wander * dt * dt / 2)
+                add_covariance(mixture, k, i + 1, j, wander * dt * dt / 2)
+                add_covariance(mixture, k, i + 1, j + 1, wander * dt)

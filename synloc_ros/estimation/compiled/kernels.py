@@ -1,0 +1,123 @@
+"""Decorators for the filter's inner functions.
+
+A kernel uses floats, tuples, records and arrays that it is given. It allocates nothing, so numba
+can leave out its reference counting, which would cost more than the arithmetic.
+"""
+
+import functools
+import gc
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
+
+from synloc_ros.estimation.compiled import cache
+from synloc_ros.estimation.compiled.records import Floats, Grid, Record, Records, Shape
+
+F = TypeVar("F", bound=Callable[..., Any])
+Array1 = Annotated[Floats, Shape((0,))]
+Array2 = Annotated[Floats, Shape((0, 0))]
+Array3 = Annotated[Floats, Shape((0, 0, 0))]
+
+OLDEST_NUMBA = (0, 55)
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_log = logging.getLogger("synloc_ros")
+
+
+def _find_numba() -> Any:
+    try:
+        import numba
+    except (ImportError, OSError, SystemError):  # also one that was built for another numpy
+        return None
+    is_usable = numba.version_info.short >= OLDEST_NUMBA and not numba.config.DISABLE_JIT
+    return numba if is_usable else None
+
+
+numba = _find_numba()
+_entries: dict[Callable[..., Any], Callable[..., Any]] = {}
+
+
+def kernel(function: F) -> F:
+    """For a function that other kernels call. Called from Python, it runs as Python."""
+    if numba:
+        from synloc_ros.estimation.compiled import linking
+
+        linking.register(function, _OPTIONS)
+    return function
+
+
+def inlined(function: F) -> F:
+    """A kernel that is compiled as part of its caller."""
+    return numba.njit(inline="always", **_OPTIONS)(function) if numba else function
+
+
+def loops_for(plain: Callable[..., Any]) -> Callable[[F], F]:
+    """Loops that spell out the numpy expression `plain`, which runs where nothing is compiled."""
+
+    def choose(loops: F) -> F:
+        chosen: Any = kernel(loops) if numba else plain
+        return chosen
+
+    return choose
+
+
+def entry(function: F) -> F:
+    """A kernel that Python calls. It is compiled for its annotations alone, and its arguments are
+    not checked: arrays must be C-contiguous."""
+    if not numba:
+        return function
+
+    def first_call(*arguments: Any) -> Any:
+        prepare()
+        return _entries[function](*arguments)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return _entries[function](*arguments)
+
+    _entries[function] = first_call
+    _waiting.append(function)
+    wrapped: Any = call
+    return wrapped
+
+
+_waiting: list[Callable[..., Any]] = []
+
+
+def prepare(say: Callable[[str], object] = _log.warning) -> None:
+    """Load every entry that has been imported, or compile it and say so."""
+    if not _waiting:
+        return
+    with cache.opened(numba, say) as folder, _without_collection():
+        while _waiting:
+            function = _waiting[-1]
+            hints = get_type_hints(function, include_extras=True)
+            signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+            _entries[function] = cache.compiled(numba, function, signature, _OPTIONS, folder)
+            _waiting.pop()
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """numba makes so many objects that Python's collector would take a tenth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _numba_type(hint: Any) -> Any:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin is Annotated:
+        return numba.types.Array(numba.float64, len(arguments[1].sizes), "C")
+    if origin in (Records, Grid):
+        return numba.types.Array(_numba_type(arguments[0]), 1 if origin is Records else 2, "C")
+    if issubclass(hint, Record):
+        return numba.from_dtype(hint.layout)
+    if issubclass(hint, tuple):
+        parts = get_type_hints(hint, include_extras=True).values()
+        return numba.types.BaseTuple.from_types([_numba_type(part) for part in parts], hint)
+    return {float: numba.float64, int: numba.int64, bool: numba.boolean}[hint]

@@ -1,0 +1,226 @@
+"""Conditions every component on an epoch's rows, link by link, and learns from what they did."""
+
+import math
+from typing import NamedTuple
+
+from synloc_ros.estimation.compiled.kernels import Array1, entry, kernel
+from synloc_ros.estimation.compiled.records import Record, Records, records
+from synloc_ros.estimation.compiled.vectors import clamp
+from synloc_ros.estimation.errors import blockage
+from synloc_ros.estimation.errors.blockage import Innovation, Link
+from synloc_ros.estimation.errors.drives import SETTLED_COMPONENTS, Drive
+from synloc_ros.estimation.errors.levels import Level, learn_multipath, learn_white
+from synloc_ros.estimation.errors.weighing import weigh
+from synloc_ros.estimation.gaussian.algebra import heaviest, total_log_weight
+from synloc_ros.estimation.gaussian.mixture import Mixture, copy_component
+from synloc_ros.estimation.gaussian.reduction import prune
+from synloc_ros.estimation.gaussian.update import Row, clear, update
+from synloc_ros.estimation.measurements.catalogue import linearise
+from synloc_ros.estimation.measurements.model import Binding, Reading
+from synloc_ros.estimation.motion.body import Body, view_of
+from synloc_ros.estimation.motion.manoeuvres import NO_STEP, allow_step
+from synloc_ros.estimation.motion.prediction import Models
+
+NO_ROW, USED, OUTLIER, BLOCKED, OTHER_BLOCKED = range(5)
+
+
+class Errors(NamedTuple):
+    levels: Records[Level]
+    links: Records[Link]
+    drives: Records[Drive]
+
+
+class Span(Record):
+    """Where one row's values lie among the readings; its binding; its noise level and sigma."""
+
+    start: int
+    stop: int
+    binding: int
+    level: int
+    sigma: float
+
+
+class Fate(Record):
+    """What became of a row at the component that ended heaviest."""
+
+    code: int
+    residual: float
+    threshold: float
+    blocked: float
+
+
+class Work(NamedTuple):
+    """Room for an epoch's rows. `trial` is of the component in hand, and `best` of the heaviest."""
+
+    rows: Records[Row]  # one
+    spans: Records[Span]
+    trial: Records[Innovation]
+    best: Records[Innovation]
+    fates: Records[Fate]
+
+
+class Scratch:
+    """Keeps one `Work`, as large as the largest epoch so far."""
+
+    def __init__(self) -> None:
+        self.rows = 0
+        self._outputs = records(Row, 0)
+
+    def outputs(self, count: int) -> Records[Row]:
+        if len(self._outputs) != count:
+            self._outputs = records(Row, count)
+        return self._outputs
+
+    def work(self, rows: int) -> Work:
+        if rows > self.rows:
+            self.rows, both = rows, (records(Innovation, rows), records(Innovation, rows))
+            self._work = Work(records(Row, 1), records(Span, rows), *both, records(Fate, rows))
+        return self._work
+
+
+@entry
+def condition(
+    mixture: Mixture,
+    models: Records[Models],
+    errors: Errors,
+    bindings: Records[Binding],
+    work: Work,
+    readings: Array1,
+    now: float,
+    most: int,
+) -> float:
+    """`readings` has, for each row in order, its binding, the count of its values, and those. The
+    mixture may grow to `most` components. Returns the rows' log-likelihood."""
+    before, rows, at = total_log_weight(mixture), 0, 0
+    while at < len(readings):
+        span, binding = work.spans[rows], bindings[int(readings[at])]
+        span.binding, span.start = int(readings[at]), at + 3
+        span.stop, span.sigma = at + 2 + int(readings[at + 1]), readings[at + 2]
+        span.level = binding.level + (span.sigma == 0)
+        rows, at = rows + 1, span.stop
+    first = 0
+    while first < rows:
+        binding, end = bindings[work.spans[first].binding], first + 1
+        while end < rows and _shares_a_link(binding, bindings[work.spans[end].binding]):
+            end += 1
+        _apply(mixture, models[0].body, errors, bindings, work, readings, now, first, end)
+        if mixture.census.count > 1:
+            prune(mixture, most)
+        first = end
+    return total_log_weight(mixture) - before
+
+
+@kernel
+def _shares_a_link(one: Binding, another: Binding) -> bool:
+    return 0 <= one.anchor.link == another.anchor.link and one.other.link < 0 > another.other.link
+
+
+@kernel
+def _apply(
+    mixture: Mixture,
+    body: Body,
+    errors: Errors,
+    bindings: Records[Binding],
+    work: Work,
+    readings: Array1,
+    now: float,
+    first: int,
+    end: int,
+) -> None:
+    """Rows that stand or fall together, or a single one that nothing blocks."""
+    lead, count, row = bindings[work.spans[first].binding], mixture.census.count, work.rows[0]
+    link, evidence = lead.anchor.link, 0.0
+    for i in range(first, end):
+        span = work.spans[i]
+        if bindings[span.binding].is_verdict:
+            evidence += blockage.fresh_evidence(errors.links[link], now, readings[span.start])
+        else:
+            sigma = span.sigma or bindings[span.binding].guessed_sigma
+            span.sigma = sigma * math.sqrt(errors.levels[span.level].white)
+
+    top, blocked, other_blocked, fits = -math.inf, 0.0, 0.0, True
+    for k in range(count):
+        if link >= 0:
+            copy_component(mixture, mixture.census.count, mixture, k)
+        own_fits = True
+        for i in range(first, end):
+            span, item = work.spans[i], work.trial[i]
+            binding, level = bindings[span.binding], errors.levels[span.level]
+            values = readings[span.start : span.stop]
+            clear(row)
+            reading = Reading(
+                binding,
+                values,
+                span.sigma,
+                level.multipath * level.ratio,
+                level.multipath * level.floor,
+            )
+            item.exists = linearise(view_of(mixture, k, body), reading, row)
+            if not item.exists:
+                continue
+            if binding.stepping != NO_STEP:
+                # What is allowed grows while the sensor misfits, so no true change is locked out.
+                elapsed = clamp(now - level.heard, 0.0, 1.0)
+                largest = values[0] * max(now - level.fitted, 0.0)
+                own_fits = allow_step(mixture, k, row, binding.stepping, elapsed, largest)
+            update(mixture, k, row, binding.outlier_share)
+            item.residual, item.variance = row.residual, row.innovation_variance
+            item.noise, item.inlier = row.noise + row.shared_noise, row.inlier
+            item.width, item.delayed, item.slot = (
+                binding.blocked_width,
+                binding.delayed,
+                binding.slot,
+            )
+        weight, chance, other_chance = mixture.components[k].log_weight, 0.0, 0.0
+        if link >= 0:
+            items = work.trial[first:end]
+            weight, chance, other_chance = weigh(
+                mixture, k, errors.links, lead.anchor, lead.other, items, row, now, evidence
+            )
+        if k == 0 or weight > top:
+            top, blocked, other_blocked, fits = weight, chance, other_chance, own_fits
+            for i in range(first, end):
+                work.best[i] = work.trial[i]
+
+    for i in range(first, end):
+        span, item = work.spans[i], work.best[i]
+        binding, level = bindings[span.binding], errors.levels[span.level]
+        _judge(work.fates[i], item, binding.outlier_sigmas, blocked, other_blocked)
+        if item.exists and count <= SETTLED_COMPONENTS and binding.guessed_sigma > 0:
+            _learn(mixture, level, binding, item, 1.0 - blocked - other_blocked, now, errors.links)
+        level.heard = now
+        if fits or level.fitted > now:
+            level.fitted = now
+    for heard in (link, lead.other.link):
+        if heard >= 0:
+            errors.links[heard].heard = now
+
+
+@kernel
+def _judge(fate: Fate, item: Innovation, sigmas: float, blocked: float, other: float) -> None:
+    fate.code, fate.residual, fate.blocked = NO_ROW, item.residual, blocked + other
+    if item.exists:
+        fate.threshold = sigmas * math.sqrt(item.variance)
+        if fate.blocked > 0.5:
+            fate.code = BLOCKED if blocked > other else OTHER_BLOCKED
+        else:
+            fate.code = USED if item.inlier >= 0.5 else OUTLIER
+
+
+@kernel
+def _learn(
+    mixture: Mixture,
+    level: Level,
+    binding: Binding,
+    item: Innovation,
+    clear: float,
+    now: float,
+    links: Records[Link],
+) -> None:
+    share, nis = min(item.noise / item.variance, 1.0), item.residual**2 / item.variance
+    learn_white(level, share, nis, clear * item.inlier)
+    column = binding.anchor.multipath_column
+    if column >= 0:
+        best, elapsed = heaviest(mixture), max(now - links[binding.anchor.link].heard, 0.0)
+        variance = mixture.covariance[best, column, column]
+        learn_multipath(level, mixture.mean[best, column], variance, clear * elapsed)

@@ -1,0 +1,81 @@
+"""The errors that last, which radio measurements of every kind share: their states and terms."""
+
+import math
+from typing import Annotated
+
+from synloc_ros.core.geometry import Vector
+from synloc_ros.core.site import Site
+from synloc_ros.estimation.compiled.kernels import Array1, kernel
+from synloc_ros.estimation.compiled.records import Integers, Record, Shape
+from synloc_ros.estimation.compiled.vectors import StoredRotation, StoredVector, cross
+from synloc_ros.estimation.gaussian.update import Row, add_term
+from synloc_ros.estimation.settings import FilterSettings
+from synloc_ros.estimation.states import Nature, State
+
+SURVEY = ("x_m", "y_m", "z_m", "turn_x_rad", "turn_y_rad", "turn_z_rad")  # in map axes
+SMALL_SITE = 20.0  # m
+
+
+class End(Record):
+    """The anchor at one end of a row: what the site says of it, and the columns of its errors.
+    `arrival_column` is the white noise that the rows of one instant share."""
+
+    position: StoredVector
+    to_map: StoredRotation
+    delay: float
+    scale: float
+    link: int
+    survey_columns: Annotated[Integers, Shape((6,), int)]
+    delay_column: int
+    multipath_column: int
+    arrival_column: int
+
+
+def survey_states(anchor: str, settings: FilterSettings) -> list[State]:
+    sigmas = [settings.anchor_position_sigma] * 3 + [settings.anchor_angle_sigma] * 3
+    return [State(name, sigma, anchor) for name, sigma in zip(SURVEY, sigmas, strict=True)]
+
+
+def delay_state(anchor: str, site: Site, settings: FilterSettings) -> State:
+    return State("delay_m", settings.anchor_delay_sigma, anchor, is_gated=_is_small(site))
+
+
+def multipath_state(anchor: str, antenna: str, quantity: str, settings: FilterSettings) -> State:
+    """Of unit variance: a model scales it."""
+    lasts = settings.multipath_time, settings.multipath_length or math.inf
+    return State(f"multipath {quantity} {antenna}", 1.0, anchor, Nature.PASSING, *lasts)
+
+
+def arrival_state(anchor: str, antenna: str) -> State:
+    return State(f"arrival {antenna}", 1.0, anchor, Nature.PASSING, seconds=1e-15)
+
+
+def shared_delay_state(site: Site, settings: FilterSettings) -> State:
+    """The hardware delay of every two-way range."""
+    return State("range_offset_m", settings.range_offset_sigma, is_gated=_is_small(site))
+
+
+def antenna_delay_state(antenna: str, site: Site, settings: FilterSettings) -> State:
+    """One antenna's own, which shows only beside another's."""
+    sigma = settings.anchor_delay_sigma * settings.has_several
+    return State(f"antenna {antenna} delay_m", sigma, is_gated=_is_small(site))
+
+
+def scale_state(site: Site, settings: FilterSettings) -> State:
+    """Between close anchors a scale looks like their delays, and from outside it cannot be seen."""
+    sigma = min(site.size / SMALL_SITE, 1.0) ** 2 * settings.range_scale_sigma
+    return State("range_scale", sigma, is_gated=_is_small(site))
+
+
+def _is_small(site: Site) -> bool:
+    """Then motion changes the geometry so little that multipath hides what it shows of a bias."""
+    return site.size < SMALL_SITE
+
+
+@kernel
+def add_survey_errors(row: Row, mean: Array1, end: End, offset: Vector, gradient: Vector) -> None:
+    """Moving or turning the anchor looks like moving the antenna the other way."""
+    turns = cross(gradient, offset)
+    for axis in range(3):
+        add_term(row, mean, end.survey_columns[axis], -gradient[axis])
+        add_term(row, mean, end.survey_columns[3 + axis], turns[axis])

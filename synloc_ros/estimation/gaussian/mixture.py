@@ -1,0 +1,227 @@
+"""A mixture's arrays, and the changes of their shape."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from synloc_ros.estimation.compiled.kernels import Array2, Array3, entry, kernel
+from synloc_ros.estimation.compiled.records import (
+    Floats,
+    Grid,
+    Record,
+    Records,
+    Shape,
+    copied,
+    record,
+    records,
+    twin,
+)
+from synloc_ros.estimation.compiled.vectors import StoredRotation
+from synloc_ros.estimation.gaussian import dense
+from synloc_ros.estimation.states import ABSENT
+
+MOST_COMPONENTS = 600
+GROWTH = 8  # the most by which splitting may multiply the components in one step
+DETOUR_SLOTS = 5
+NOISES = 16  # independent sources of process noise
+_VECTORS = 4
+
+
+class Census(Record):
+    count: int
+    core: int  # how many of the states are the body's
+    is_gated: bool  # False while wheels measure the motion, which no model then stands in for
+
+
+class Component(Record):
+    log_weight: float
+    attitude: StoredRotation  # from base_link to the map
+
+
+class Health(Record):
+    """What one component believes of one link: the probabilities that it is blocked, and that its
+    last residuals show a detour that may repeat."""
+
+    blocked: float
+    detoured: float
+    residuals: Annotated[Floats, Shape((DETOUR_SLOTS,))]
+
+
+class Gate(Record):
+    """Decides whether rows may move a state, or only consider it (Schmidt).
+
+    `information` is what the latest rows have said of the state, per unit squared. A state without
+    a gate is always estimated.
+    """
+
+    exists: bool
+    information: float
+    pending: float  # this step's, kept apart so that every component meets the same gate
+
+
+class Mixture(NamedTuple):
+    """The first `census.count` of K places are in use, and the rest are room for splitting.
+    `vectors`, `matrix` and `effects` are scratch space."""
+
+    census: Census
+    mean: Array2
+    covariance: Array3
+    components: Records[Component]
+    health: Grid[Health]
+    gates: Records[Gate]
+    vectors: Array2
+    matrix: Array2
+    effects: Array2
+
+    @property
+    def means(self) -> Floats:
+        return self.mean[: self.census.count]
+
+    @property
+    def covariances(self) -> Floats:
+        return self.covariance[: self.census.count]
+
+    @property
+    def attitudes(self) -> Floats:
+        return self._field("attitude")
+
+    @property
+    def log_weights(self) -> Floats:
+        return self._field("log_weight")
+
+    def _field(self, name: str) -> Floats:
+        components: Any = self.components
+        return components[name][: self.census.count]
+
+
+def gaussians(mean: Floats, covariance: Floats, log_weights: Floats, core: int) -> Mixture:
+    """Level components that face along x and know of no link."""
+    components: Any = np.zeros(len(mean), Component.layout)
+    components["log_weight"], components["attitude"] = log_weights, np.eye(3)
+    health: Any = np.zeros((len(mean), 0), Health.layout)
+    census = record(Census, count=len(mean), core=core)
+    arrays = (np.array(values, dtype=float, order="C") for values in (mean, covariance))
+    return Mixture(
+        census,
+        next(arrays),
+        next(arrays),
+        components,
+        health,
+        records(Gate, mean.shape[1]),
+        *_scratch(mean, core),
+    )
+
+
+def _scratch(mean: Floats, core: int) -> tuple[Floats, Floats, Floats]:
+    size = mean.shape[1]
+    return np.zeros((_VECTORS, size)), np.zeros((size, size)), np.zeros((core + NOISES, core))
+
+
+@kernel
+def copy_component(target: Mixture, place: int, source: Mixture, k: int) -> None:
+    dense.copy(target.mean[place], source.mean[k])
+    dense.copy_matrix(target.covariance[place], source.covariance[k])
+    target.components[place] = source.components[k]
+    for link in range(len(source.health[k])):
+        target.health[place][link] = source.health[k][link]
+
+
+@entry
+def _copy_all(target: Mixture, source: Mixture) -> None:
+    for k in range(source.census.count):
+        copy_component(target, k, source, k)
+
+
+def resized(mixture: Mixture, room: int) -> Mixture:
+    """A copy. It shares the scratch space, so the two belong to one thread."""
+    parts: Any = mixture[1:5]
+    empty: Any = [np.empty((room, *part.shape[1:]), part.dtype) for part in parts]
+    own = twin(mixture.census), *empty, copied(mixture.gates)
+    _copy_all(made := Mixture._make((*own, *mixture[6:])), mixture)
+    return made
+
+
+def with_room(mixture: Mixture) -> tuple[Mixture, int]:
+    """Itself or a copy, and how many components it may grow to. Each of those can still split."""
+    count = int(mixture.census.count)
+    most = GROWTH * count if GROWTH * count < MOST_COMPONENTS else MOST_COMPONENTS
+    room = 2 * (most if most > count else count) + 1
+    return mixture if room <= len(mixture.mean) <= 8 * room else resized(mixture, room), most
+
+
+def taken(mixture: Mixture, chosen: Any) -> Mixture:
+    """A mixture of the components with these numbers, which may repeat."""
+    parts: Any = mixture[1:5]
+    mean, covariance, components, health = (part[chosen] for part in parts)
+    census = record(Census, count=len(mean), core=mixture.census.core)
+    return Mixture(
+        census, mean, covariance, components, health, copied(mixture.gates), *mixture[6:]
+    )
+
+
+def rearranged(
+    mixture: Mixture,
+    sources: Sequence[int],
+    priors: Sequence[tuple[float, float, bool]],
+    core: int,
+) -> Mixture:
+    """A mixture whose states are these columns of the old one; the rest are marginalised out.
+    Each ABSENT is a new, independent state with the next of `priors`: its mean, its variance, and
+    whether it has a gate."""
+    columns, count = np.array(sources, dtype=int), int(mixture.census.count)
+    new, size = np.flatnonzero(columns == ABSENT), len(columns)
+    room = len(mixture.mean)
+    mean, covariance = np.empty((room, size)), np.empty((room, size, size))
+    mean[:count], covariance[:count] = mixture.means[:, columns], 0.0
+    # Whole runs of neighbouring columns move at once, which is far quicker than gathering.
+    ends = np.flatnonzero((np.diff(columns) != 1) | (columns[:-1] == ABSENT)) + 1
+    runs = [
+        (slice(start, end), slice(columns[start], columns[start] + end - start))
+        for start, end in zip([0, *ends], [*ends, size], strict=True)
+        if columns[start] != ABSENT
+    ]
+    for rows, old_rows in runs:
+        for across, old_across in runs:
+            covariance[:count, rows, across] = mixture.covariance[:count, old_rows, old_across]
+    old_gates: Any = mixture.gates
+    gates, (means, variances, gated) = old_gates[columns], np.reshape(priors, (-1, 3)).T
+    mean[:count, new], covariance[:count, new, new] = means, variances
+    gates[new] = [(exists, 0.0, 0.0) for exists in gated]
+    kept = mixture.components, mixture.health, gates
+    return Mixture(
+        record(Census, count=count, core=core), mean, covariance, *kept, *_scratch(mean, core)
+    )
+
+
+def relinked(mixture: Mixture, sources: Sequence[int], shares: Sequence[float]) -> Mixture:
+    """The same for links. A new one is blocked with the next probability of `shares`."""
+    links, count = np.array(sources, dtype=int), mixture.census.count
+    old: Any = mixture.health
+    health: Any = np.zeros((len(mixture.mean), len(links)), Health.layout)
+    health[:count, links != ABSENT] = old[:count, links[links != ABSENT]]
+    health["blocked"][:count, links == ABSENT] = shares
+    return mixture._replace(health=health)
+
+
+def map_linearly(mixture: Mixture, jacobians: Floats) -> None:
+    """P = J P J' for each component, with J [K, c, c] over the first c states."""
+    covariances, size = mixture.covariances, jacobians.shape[-1]
+    covariances[:, :size] = jacobians @ covariances[:, :size]
+    covariances[:, :, :size] = covariances[:, :, :size] @ jacobians.transpose(0, 2, 1)
+    covariances[:] = (covariances + covariances.transpose(0, 2, 1)) / 2
+
+
+def with_frozen_copy(mixture: Mixture, offsets: Floats) -> Mixture:
+    """Twice the states: the second half equal the first as it is now, and have these means."""
+    mean, covariance = np.hstack([mixture.means, offsets]), np.tile(mixture.covariances, (2, 2))
+    parts: Any = mixture.components, mixture.health
+    components, health = (part[: len(mean)].copy() for part in parts)
+    gates = records(Gate, mean.shape[1])
+    gates[: offsets.shape[1]] = mixture.gates
+    scratch = _scratch(mean, mixture.census.core)
+    return Mixture(twin(mixture.census), mean, covariance, components, health, gates, *scratch)
+
+
+def set_covariance(mixture: Mixture, covariance: Floats) -> None:
+    mixture.covariances[:] = (covariance + covariance.T) / 2

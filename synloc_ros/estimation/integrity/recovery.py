@@ -1,0 +1,112 @@
+"""Whether to give up a track for one started afresh.
+
+Blocked links and a wrong position look alike, and a blockage repeats its error for seconds, so
+likelihood alone would overrate the challenger. It must also be backed by more anchors.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from synloc_ros.core.estimate import Outcome, Role
+from synloc_ros.core.time import SECOND
+from synloc_ros.estimation.belief import Belief
+from synloc_ros.estimation.integrity.suspicion import is_impossible
+
+DOUBT_RAISED, DOUBT_CLEARED = 0.45, 0.3
+LEAD_TO_WIN = 25.0  # log-likelihood ratio
+SHORTEST_LIFE, LONGEST_LIFE = SECOND, 8 * SECOND
+SETTLED = 4  # components
+SUPPORT_MEMORY = 0.7
+_POSITIONS = frozenset((Role.DISTANCE, Role.PSEUDORANGE, Role.DIFFERENCE, Role.BEARING, Role.FIX))
+
+
+class Standing(NamedTuple):
+    """How well a filter has fitted of late.
+
+    `doubt` is the share of rows rejected, `backing` how steadily each source has fitted, and
+    `contradiction` the share of epochs with a distance that no detour explains.
+    """
+
+    doubt: float = 0.0
+    backing: Mapping[str, float] = {}
+    contradiction: float = 0.0
+
+    def after(self, fixes: list[Outcome], misfits: list[Outcome]) -> "Standing":
+        if not fixes:
+            return self
+        doubt = self.doubt + 0.25 * (len(misfits) / len(fixes) - self.doubt)
+        if doubt < DOUBT_CLEARED:  # a filter that mostly fits is backed by every source
+            return Standing(doubt)
+        backing, rejected = dict(self.backing), {outcome.source for outcome in misfits}
+        for source in {outcome.source for outcome in fixes}:
+            fits = source not in rejected
+            backing[source] = fits + SUPPORT_MEMORY * (backing.get(source, fits) - fits)
+        impossible = any(map(is_impossible, misfits))
+        return Standing(
+            doubt, backing, self.contradiction + 0.25 * (impossible - self.contradiction)
+        )
+
+    def backers(self, sources: frozenset[str]) -> int:
+        return sum(self.backing.get(source, 1.0) > 0.5 for source in sources)
+
+
+def position_outcomes(outcomes: list[Outcome]) -> list[Outcome]:
+    return [outcome for outcome in outcomes if outcome.role in _POSITIONS]
+
+
+@dataclass(frozen=True)
+class Challenger:
+    """A filter started afresh, on trial. `heard` is when it last heard each source.
+
+    Any bearing fits a fresh filter, an echo's too, so one source alone backs it only if
+    `one_suffices`: once it has given a distance, or where the site has no other anchor.
+    """
+
+    belief: Belief
+    one_suffices: bool
+    lead: float = 0.0
+    standing: Standing = field(default_factory=Standing)
+    heard: dict[str, int] = field(default_factory=dict)
+    refused: frozenset[str] = frozenset()  # sources whose last rows misfitted
+
+    def after(self, fixes: list[Outcome], gain: float) -> "Challenger":
+        # Its first epochs pay for a vague prior, which is no evidence against it.
+        lead = max(self.lead + gain, 0.0) if fixes else self.lead
+        heard = self.heard | {outcome.source: self.belief.time for outcome in fixes}
+        one_suffices = self.one_suffices or any(o.role is not Role.BEARING for o in fixes)
+        misfits = [outcome for outcome in fixes if outcome.reason]
+        refused = self.refused - {o.source for o in fixes} | {o.source for o in misfits}
+        standing = self.standing.after(fixes, misfits)
+        return Challenger(self.belief, one_suffices, lead, standing, heard, refused)
+
+    def trial(self, running: Standing) -> int | None:
+        """How long it must last to take over, as things stand; None if it is not ahead."""
+        if self.lead < LEAD_TO_WIN / 2 or self.standing.doubt > running.doubt - 0.15:
+            return None
+        newest = max(self.heard.values())
+        sources = frozenset(s for s, time in self.heard.items() if newest - time < 2 * SECOND)
+        backing = sources if self.one_suffices else sources - self.refused
+        ours, theirs = self.standing.backers(backing), running.backers(sources)
+        if running.contradiction > 0.5 > self.standing.contradiction or ours >= theirs + 2:
+            return SECOND
+        if ours == len(sources) and (ours > 1 or self.one_suffices):
+            return 2 * SECOND
+        return 4 * SECOND if ours > max(theirs, 1) else LONGEST_LIFE + 1
+
+    def is_spent(self, running: Standing) -> bool:
+        """Old; or settled and as plainly wrong as the running filter. It may then have
+        started on the same detour, and the next may not."""
+        age = self.belief.time - self.belief.born
+        is_settled = age > SHORTEST_LIFE and self.belief.mixture.census.count <= SETTLED
+        return age > LONGEST_LIFE or (
+            is_settled and running.contradiction > 0.5 and self.standing.contradiction > 0.5
+        )
+
+    def has_won(self, running: Standing) -> bool:
+        trial = self.trial(running)
+        return (
+            trial is not None
+            and self.lead > LEAD_TO_WIN
+            and self.belief.time - self.belief.born >= trial
+        )

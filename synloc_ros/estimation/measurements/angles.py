@@ -1,0 +1,86 @@
+"""Azimuth and elevation in an anchor's frame. They go first, since they make the distances that
+follow nearly linear."""
+
+import math
+
+from synloc_ros.core.estimate import Role
+from synloc_ros.core.measurements import Angle
+from synloc_ros.estimation.compiled.kernels import kernel
+from synloc_ros.estimation.compiled.vectors import rows, turned, turned_back, wrapped
+from synloc_ros.estimation.gaussian.update import Row
+from synloc_ros.estimation.measurements.model import (
+    AZIMUTH_SLOT,
+    ELEVATION_SLOT,
+    Context,
+    Failure,
+    Model,
+    Quantity,
+    Reading,
+    Values,
+    multipath_sigma,
+)
+from synloc_ros.estimation.measurements.sight import add_geometry, sight_from
+from synloc_ros.estimation.motion.body import View
+
+GUESSED_SIGMA = 0.03
+WRONG_PATH_SHARE = 0.04  # of clear links, on which an echo is taken for the first path
+ECHO_PAST = 6.0  # sigmas
+
+
+def _read(measured: Angle, _: Context) -> tuple[Values, Values | None]:
+    azimuth = measured.azimuth_sigma or 0.0, measured.azimuth
+    if measured.elevation is None:
+        return azimuth, None
+    return azimuth, (measured.elevation_sigma or 0.0, measured.elevation, *azimuth)
+
+
+@kernel
+def _azimuth(view: View, reading: Reading, row: Row) -> bool:
+    """atan2(y, x), with (x, y, z) the antenna in the anchor's frame."""
+    anchor = reading.binding.anchor
+    sight, to_map = sight_from(view, reading, anchor), rows(anchor.to_map)
+    x, y, _ = turned_back(to_map, sight.offset)
+    flat = x * x + y * y + 1e-6
+    row.residual, row.noise = wrapped(reading.values[0] - math.atan2(y, x)), reading.sigma**2
+    row.slack = sight.radial * sight.across / (flat * flat)
+    gradient = turned(to_map, (-y / flat, x / flat, 0.0))
+    add_geometry(row, view, sight, anchor, gradient, multipath_sigma(reading, row.noise))
+    return True
+
+
+@kernel
+def _elevation(view: View, reading: Reading, row: Row) -> bool:
+    """atan2(z, hypot(x, y))."""
+    anchor, values = reading.binding.anchor, reading.values
+    sight, to_map = sight_from(view, reading, anchor), rows(anchor.to_map)
+    x, y, z = turned_back(to_map, sight.offset)
+    flat, squared = x * x + y * y + 1e-6, sight.distance * sight.distance
+    level = math.sqrt(flat)
+    row.residual, row.noise = values[0] - math.atan2(z, level), reading.sigma**2
+    row.slack = sight.across * (sight.radial + 0.5 * sight.across * z * z / flat) / squared**2
+    # An azimuth that still misfits is an echo's, whose elevation is off too, however well it fits.
+    expected = (values[1] or GUESSED_SIGMA) ** 2 + sight.radial * sight.across / (flat * flat)
+    row.slack += max(wrapped(values[2] - math.atan2(y, x)) ** 2 - ECHO_PAST**2 * expected, 0.0)
+    tilt = -z / (squared * level)
+    gradient = turned(to_map, (x * tilt, y * tilt, level / squared))
+    add_geometry(row, view, sight, anchor, gradient, multipath_sigma(reading, row.noise))
+    return True
+
+
+AZIMUTH, ELEVATION = (
+    Quantity(
+        name,
+        Role.BEARING,
+        function,
+        order,
+        GUESSED_SIGMA,
+        failure=failure,
+        along_sight=True,
+        outlier_share=WRONG_PATH_SHARE,
+    )
+    for name, function, order, failure in (
+        ("azimuth", _azimuth, 1, Failure(0.3, AZIMUTH_SLOT)),
+        ("elevation", _elevation, 2, Failure(0.1, ELEVATION_SLOT)),
+    )
+)
+MODELS = [Model(Angle, (AZIMUTH, ELEVATION), _read)]

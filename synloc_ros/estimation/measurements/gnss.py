@@ -1,0 +1,79 @@
+"""GNSS fixes."""
+
+import math
+from functools import partial
+
+from synloc_ros.core.estimate import Role
+from synloc_ros.core.geodesy import Datum
+from synloc_ros.core.geometry import Vector, as_vector
+from synloc_ros.core.measurements import Fix
+from synloc_ros.core.site import Site
+from synloc_ros.estimation.compiled.kernels import kernel
+from synloc_ros.estimation.compiled.vectors import AXES, vector
+from synloc_ros.estimation.gaussian.update import Row, add_term
+from synloc_ros.estimation.measurements.model import (
+    Context,
+    Failure,
+    Model,
+    Quantity,
+    Reading,
+    Source,
+    Values,
+    own_sensor,
+)
+from synloc_ros.estimation.motion.body import View, add_position, arm_to
+from synloc_ros.estimation.settings import FilterSettings
+from synloc_ros.estimation.states import POSITION, Nature, State, Z
+
+GUESSED_SIGMA = 3.0
+PERSISTENT_SHARE, PERSISTS = 0.8, 60.0  # of the error's variance; s
+REFLECTED, REFLECTED_SHARE = 10.0, 0.05  # m; of the time
+
+
+def fix_in_map(fix: Fix, datum: Datum, near: Vector) -> Vector:
+    """A fix with no altitude takes that of the point `near`."""
+    altitude = datum.to_geodetic(near)[2] if fix.altitude is None else fix.altitude
+    return datum.to_map(fix.latitude, fix.longitude, altitude)
+
+
+def _states(axis: str, source: Source, site: Site, settings: FilterSettings) -> list[State]:
+    return [State(f"gnss_error_{axis}", 1.0, nature=Nature.PASSING, seconds=PERSISTS)]
+
+
+def _read(fix: Fix, context: Context) -> tuple[Values | None, ...]:
+    assert context.site.datum is not None
+    x, y, z = fix_in_map(fix, context.site.datum, as_vector(context.mixture.mean[0, :3]))
+    sigma = fix.sigma or GUESSED_SIGMA
+    gives_z = fix.altitude is not None and context.settings.height is None
+    return (
+        (sigma, x, 0),
+        (sigma, y, 1),
+        (fix.altitude_sigma or 2 * sigma, z, Z) if gives_z else None,
+    )
+
+
+@kernel
+def _coordinate(view: View, reading: Reading, row: Row) -> bool:
+    """fix = p + R lever + an error that mostly persists for a minute, on one of the map's axes."""
+    axis = int(reading.values[1])
+    arm, slack = arm_to(view, vector(reading.binding.lever, 0))
+    row.residual = reading.values[0] - view.mean[POSITION + axis] - arm[axis]
+    variance = reading.sigma**2 + (0.0 if axis == Z else 2 * slack)
+    row.noise = (1 - PERSISTENT_SHARE) * variance
+    add_position(row, view.core, arm, AXES[axis])
+    add_term(row, view.mean, reading.binding.columns[0], math.sqrt(PERSISTENT_SHARE * variance))
+    return True
+
+
+_QUANTITIES = tuple(
+    Quantity(
+        f"fix {name}",
+        Role.FIX,
+        _coordinate,
+        axis,
+        states=partial(_states, name),
+        failure=Failure(REFLECTED, axis, name="gnss", share=REFLECTED_SHARE),
+    )
+    for axis, name in enumerate("xyz")
+)
+MODELS = [Model(Fix, _QUANTITIES, _read, own_sensor, "gnss", lambda _, given: given.gnss_offset)]

@@ -1,0 +1,92 @@
+"""The centre line, as a measurement that the antenna is on it."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from synloc_ros.core.estimate import Role
+from synloc_ros.core.site import Site
+from synloc_ros.core.time import SECOND
+from synloc_ros.estimation.compiled.kernels import kernel
+from synloc_ros.estimation.compiled.vectors import AXES, clamp, dot, plus, vector
+from synloc_ros.estimation.gaussian.update import Row, add_term
+from synloc_ros.estimation.measurements.model import (
+    Constraint,
+    Context,
+    Model,
+    Quantity,
+    Reading,
+    Source,
+    Values,
+    own_sensor,
+)
+from synloc_ros.estimation.motion.body import View, add_position, arm_to, spread_along
+from synloc_ros.estimation.settings import FilterSettings
+from synloc_ros.estimation.states import POSITION, TRANSLATING, Nature, State
+
+DEVIATION_LENGTH = 300.0
+WHITE_SHARE = 0.2  # of the deviation's sigma
+PAST_THE_END = 20.0
+_SEGMENT = 7  # values: its start, its slope per level metre, and its length
+
+
+class OnRails(Constraint):
+    period = SECOND // 20
+
+    @staticmethod
+    def holds(site: Site, settings: FilterSettings, core: int) -> bool:
+        return site.centre_line is not None and settings.track_map
+
+
+def _deviation(name: str, source: Source, site: Site, settings: FilterSettings) -> list[State]:
+    """The same survey error is met again at every epoch. Taken as fresh noise, it would shrink the
+    covariance far below the tolerance."""
+    assert site.centre_line is not None
+    sigma = site.centre_line.tolerance / 2
+    return [State(f"{name} deviation", sigma, nature=Nature.PASSING, metres=DEVIATION_LENGTH)]
+
+
+def _read(_: OnRails, context: Context) -> tuple[Values | None, Values | None]:
+    """With the segments that are nearest to the components' antennas."""
+    line, mixture = context.site.centre_line, context.mixture
+    assert line is not None
+    places = mixture.means[:, :2]
+    if mixture.census.core > TRANSLATING:
+        places = places + (mixture.attitudes @ context.settings.lever_of(""))[:, :2]
+    segments, beyond = line.segments_at(places)
+    if beyond[np.argmax(mixture.log_weights)] > PAST_THE_END:
+        return None, None
+    sigma, values = WHITE_SHARE * line.tolerance / 2, segments.ravel().tolist()
+    has_height = line.points.shape[1] == 3 and context.settings.height is None
+    return (sigma, False, *values), (sigma, True, *values) if has_height else None
+
+
+@kernel
+def _offset(view: View, reading: Reading, row: Row) -> bool:
+    """The antenna's offset from the line = the deviation, sideways or upward, in m."""
+    arm, slack = arm_to(view, vector(reading.binding.lever, 0))
+    place, values = plus(vector(view.mean, POSITION), 1.0, arm), reading.values
+    nearest, least = 1, math.inf
+    for first in range(1, len(values), _SEGMENT):
+        x, y, _ = plus(place, -1.0, vector(values, first))
+        along = clamp(x * values[first + 3] + y * values[first + 4], 0.0, values[first + 6])
+        squared = (x - along * values[first + 3]) ** 2 + (y - along * values[first + 4]) ** 2
+        if squared < least:
+            nearest, least = first, squared
+    x, y, rise = vector(values, nearest + 3)
+    normal = (-x * rise, -y * rise, 1.0) if values[0] else (-y, x, 0.0)
+    row.residual = -dot(normal, plus(place, -1.0, vector(values, nearest)))
+    spread = spread_along(view, arm, AXES[0]) + spread_along(view, arm, AXES[1])
+    row.noise = reading.sigma**2
+    row.slack = slack + (spread / (2 * max(view.body.turn_radius, 1.0))) ** 2
+    add_position(row, view.core, arm, normal)
+    add_term(row, view.mean, reading.binding.columns[0], -1.0)
+    return True
+
+
+_QUANTITIES = tuple(
+    Quantity(name, Role.MAP, _offset, order, states=partial(_deviation, name))
+    for order, name in enumerate(("lateral", "vertical"))
+)
+MODELS = [Model(OnRails, _QUANTITIES, _read, own_sensor, "centre line")]

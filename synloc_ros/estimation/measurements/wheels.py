@@ -1,0 +1,139 @@
+"""Wheel odometry: the means of forward speed, speed to the left and yaw rate over an interval.
+
+Where an IMU measures the same motion, the wheels' scales and latency are in the rows, and a step
+that it did not feel is a slipping wheel. Otherwise they correct the pose (motion/odometry.py).
+"""
+
+from synloc_ros.core.estimate import Reason, Role
+from synloc_ros.core.measurements import Wheels
+from synloc_ros.core.site import Site
+from synloc_ros.estimation.compiled.kernels import kernel
+from synloc_ros.estimation.gaussian.update import Row, add_slope, add_term
+from synloc_ros.estimation.measurements.model import (
+    FORGOTTEN,
+    Context,
+    Failure,
+    Model,
+    Quantity,
+    Reading,
+    Source,
+    Values,
+    own_sensor,
+)
+from synloc_ros.estimation.motion import manoeuvres
+from synloc_ros.estimation.motion.body import View, add_in_body
+from synloc_ros.estimation.motion.constraints import (
+    SIDE_SLIP,
+    add_forward_share,
+    misalignment_states,
+    slip_variance,
+)
+from synloc_ros.estimation.settings import FilterSettings
+from synloc_ros.estimation.states import (
+    ACCELERATION,
+    BIAS_TIME,
+    ROLLED,
+    TURN_SCALE,
+    TURNED,
+    TURNING,
+    VELOCITY,
+    WHEEL_LATENCY,
+    WHEEL_SCALE,
+    YAW_ACCELERATION,
+    YAW_RATE,
+    State,
+)
+
+FASTEST_TURN_CHANGE = 200.0  # rad/s^2
+STANDING_SPEED, STANDING_RATE = 1e-3, 1e-4  # sigmas
+WHEEL_SLIP = Failure(1.0, FORGOTTEN, name="wheels", share=0.003, reason=Reason.SLIP)
+_FASTEST, _MEASURED, _INTERVAL, _IS_FELT, _AXIS = range(5)
+
+
+def _read(measured: Wheels, context: Context) -> tuple[Values | None, ...]:
+    """A lateral speed that is missing, or exactly zero, says only that the wheels do not slide.
+    A steered vehicle has none."""
+    time, settings, inertial = context.time, context.settings, context.inertial
+    interval, stands = context.odometry.interval(time), context.odometry.stands(time, measured)
+    force, rate = inertial.feels_force(time), inertial.feels_rate(time)
+    fastest = 0.0 if force else settings.hardest_braking
+    forward = fastest, measured.speed, interval, force, 0
+    lateral = measured.lateral_speed if settings.turn_radius == 0 else None
+    left = fastest, lateral or 0.0, interval, force, 1
+    turn = None
+    if measured.yaw_rate is not None:
+        sigma, fastest = measured.yaw_rate_sigma or 0.0, 0.0 if rate else FASTEST_TURN_CHANGE
+        turn = sigma, fastest, measured.yaw_rate, interval, rate
+    cannot_turn = stands and settings.turn_radius > 0
+    return (
+        turn,
+        (STANDING_RATE, 0.0, 0.0, interval, False) if cannot_turn else None,
+        None if stands else (measured.speed_sigma or 0.0, *forward),
+        (STANDING_SPEED, *forward) if stands else None,
+        (measured.lateral_speed_sigma or 0.0, *left) if lateral else None,
+        None if lateral else (STANDING_SPEED, *left),
+    )
+
+
+@kernel
+def _speed(view: View, reading: Reading, row: Row) -> bool:
+    """speed = (1 - scale) the distance rolled / the interval - latency acceleration, in m/s."""
+    values, mean = reading.values, view.mean
+    measured, interval, axis = values[_MEASURED], values[_INTERVAL], int(values[_AXIS])
+    row.residual, row.noise = measured, reading.sigma**2
+    # The scale's slope is the predicted speed: the reading's own noise would drag it down.
+    shrink = 1.0 - mean[WHEEL_SCALE] if view.core > TURNING else 1.0
+    if interval > 0:
+        speed = mean[ROLLED + axis] / interval
+        add_term(row, mean, ROLLED + axis, shrink / interval)
+    else:
+        speed = add_in_body(row, view, VELOCITY, axis, shrink)
+    if view.core > TURNING:
+        add_slope(row, WHEEL_SCALE, -speed)
+        add_forward_share(row, view, reading.binding.columns[0])
+    if values[_IS_FELT]:
+        add_slope(
+            row, WHEEL_LATENCY, -add_in_body(row, view, ACCELERATION, axis, -mean[WHEEL_LATENCY])
+        )
+    if axis or view.core > TURNING:  # or else the motion model has it
+        row.slack = slip_variance(view, interval)
+    return True
+
+
+def _bias(source: Source, site: Site, settings: FilterSettings) -> list[State]:
+    return [State("wheel_yaw_rate_bias_rad_s", settings.gyro_bias_sigma, seconds=BIAS_TIME)]
+
+
+@kernel
+def _yaw_rate(view: View, reading: Reading, row: Row) -> bool:
+    """yaw rate = (1 - scale) the angle turned / the interval + bias - latency yaw acceleration."""
+    values, mean = reading.values, view.mean
+    row.residual, row.noise = values[_MEASURED], reading.sigma**2
+    if values[_INTERVAL] > 0:
+        add_term(row, mean, TURNED, 1.0 / values[_INTERVAL])
+    else:
+        add_term(row, mean, YAW_RATE, 1.0)
+    add_term(row, mean, reading.binding.columns[0], 1.0)
+    if values[_IS_FELT]:
+        for error, signal in ((TURN_SCALE, YAW_RATE), (WHEEL_LATENCY, YAW_ACCELERATION)):
+            add_term(row, mean, error, -mean[signal])
+            add_slope(row, signal, -mean[error])
+    return True
+
+
+def _speed_row(name: str, order: int, guess: float, axis: int) -> Quantity:
+    if axis == manoeuvres.FORWARD:
+        return Quantity(name, Role.MOTION, _speed, order, guess, failure=WHEEL_SLIP, stepping=axis)
+    states = misalignment_states(axis)
+    return Quantity(name, Role.MOTION, _speed, order, guess, states, SIDE_SLIP, stepping=axis)
+
+
+_QUANTITIES = (
+    Quantity("wheel yaw rate", Role.MOTION, _yaw_rate, 0, 0.01, _bias, stepping=manoeuvres.TURN),
+    Quantity("standstill", Role.MOTION, _yaw_rate, 1),
+    _speed_row("wheel speed", 2, 0.05, manoeuvres.FORWARD),
+    _speed_row("wheel speed", 2, 0.0, manoeuvres.FORWARD),
+    _speed_row("lateral speed", 3, 0.05, manoeuvres.LEFT),
+    _speed_row("side slip", 3, 0.0, manoeuvres.LEFT),
+)
+MODELS = [Model(Wheels, _QUANTITIES, _read, own_sensor, "wheels", is_dead_reckoning=True)]

@@ -1,1 +1,0 @@
-"""Measurement models: each turns one kind of measurement into scalar rows."""

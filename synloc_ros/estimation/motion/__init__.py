@@ -1,0 +1,1 @@
+"""How the body moves between measurements, and what its platform rules out."""

@@ -1,0 +1,74 @@
+"""What an IMU has said of late, in base_link's axes."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.geometry import GRAVITY, Vector, rotation
+from synloc_ros.core.measurements import Imu
+from synloc_ros.core.time import SECOND
+from synloc_ros.estimation.settings import FilterSettings
+
+SILENT_AFTER = SECOND // 2
+SHORTEST_HOLD, HELD_PERIODS = SECOND // 10, 3
+LEAST_FORCE_SIGMA, LEAST_RATE_SIGMA = 0.01, 5e-4  # of a sample that states none
+
+
+class Sample(NamedTuple):
+    time: int
+    value: Vector
+    sigma: float
+
+
+class Inertial(NamedTuple):
+    """The newest force and rate, which some drivers send apart. `fed` is when strapdown last took
+    them, and it holds them until `held_until`."""
+
+    force: Sample | None = None
+    rate: Sample | None = None
+    fed: int | None = None
+    held_until: int | None = None
+
+    def heard(self, time: int, measured: Imu, settings: FilterSettings) -> "Inertial":
+        force, rate = self.force, self.rate
+        if measured.acceleration is not None:
+            sigma = measured.acceleration_sigma or LEAST_FORCE_SIGMA
+            force = Sample(time, in_base(measured.acceleration, settings), sigma)
+        if measured.angular_rate is not None:
+            sigma = measured.angular_rate_sigma or LEAST_RATE_SIGMA
+            rate = Sample(time, in_base(measured.angular_rate, settings), sigma)
+        return Inertial(force, rate, self.fed, self.held_until)
+
+    def after_feeding(self, time: int) -> "Inertial":
+        """A few lost samples are bridged. After that the last one is no longer believed."""
+        hold = SILENT_AFTER if self.fed is None else HELD_PERIODS * (time - self.fed)
+        until = time + min(max(hold, SHORTEST_HOLD), SILENT_AFTER)
+        return Inertial(self.force, self.rate, time, until)
+
+    def feels_force(self, time: int) -> bool:
+        return self.force is not None and time - self.force.time < SILENT_AFTER
+
+    def feels_rate(self, time: int) -> bool:
+        return self.rate is not None and time - self.rate.time < SILENT_AFTER
+
+    def propagates(self, time: int) -> bool:
+        return self.held_until is not None and time <= self.held_until
+
+
+@lru_cache(maxsize=8)
+def _mounting(orientation: Vector) -> list[list[float]]:
+    return rotation(*orientation).tolist()
+
+
+def in_base(value: Vector, settings: FilterSettings) -> Vector:
+    ((a, b, c), (d, e, f), (g, h, i)), (x, y, z) = _mounting(settings.imu_orientation), value
+    return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+
+
+def check_upright(measured: Imu, settings: FilterSettings) -> None:
+    """Refuse an IMU that, as mounted, has the vehicle upside down, or a wheeled one on its side."""
+    if measured.acceleration is not None:
+        x, y, z = in_base(measured.acceleration, settings)
+        is_on_its_side = z < 0.3 * GRAVITY and x * x + y * y > (0.8 * GRAVITY) ** 2
+        if z < -0.5 * GRAVITY or (is_on_its_side and settings.is_wheeled):
+            raise BadMeasurementError("gravity is not down; give the IMU's mounting")

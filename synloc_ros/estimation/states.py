@@ -1,0 +1,91 @@
+"""What the filter estimates: the body's states at fixed columns, then side states by name.
+
+The body has only the states that its inputs can observe, which makes three sizes of core.
+Attitude is a rotation held beside the mean. Its columns are errors about the map's axes, whose
+mean is zero between corrections.
+"""
+
+import math
+from enum import Enum
+from typing import NamedTuple
+
+from synloc_ros.core.geometry import GRAVITY
+from synloc_ros.estimation.settings import FilterSettings
+
+X, Y, Z = range(3)
+POSITION, VELOCITY, ACCELERATION = 0, 3, 6  # x, y and z of each, in the map
+TRANSLATING = 9
+
+YAW, YAW_RATE, YAW_ACCELERATION = 9, 10, 11
+ROLLED, TURNED = 12, 14  # since the wheels last reported: forward and left, and the angle
+WHEEL_SCALE, WHEEL_LATENCY, TURN_SCALE = 15, 16, 17
+TURNING = 18
+
+TILT = 18  # about x and y
+GYRO_BIAS, FORCE_BIAS = 20, 23  # x, y and z of each, in base_link
+GYRO_SCALE, IMU_LATENCY = 26, 27
+TILTING = 28
+
+ABSENT = -1  # the column of a state that is not estimated
+VEHICLE = ""  # the owner of the states that belong to no anchor
+
+HEADINGS = 12  # tried at first, each with a sigma of about half the step between them
+BIAS_TIME = 5e4  # s
+GYRO_SCALE_SIGMA, WHEEL_LATENCY_SIGMA, IMU_LATENCY_SIGMA = 0.005, 0.05, 0.03
+WHEEL_WEAR_LENGTH = 8e6  # m
+
+
+class Nature(Enum):
+    CONSTANT = "constant"  # calibration: reported, and remembered while its anchor is silent
+    PASSING = "passing"
+    OFFSET = "offset"  # of a clock; its skew is the next state
+    SKEW = "skew"
+
+    __hash__ = object.__hash__  # Enum's own is slow
+
+
+class State(NamedTuple):
+    """A zero-mean Gauss-Markov process of this sigma, which forgets over `seconds`
+    and over `metres` of travel. An anchor's states leave the mixture when it falls silent.
+
+    One that `is_gated` is estimated only while rows show it plainly, and else only considered.
+    """
+
+    name: str
+    sigma: float
+    owner: str = VEHICLE
+    nature: Nature = Nature.CONSTANT
+    seconds: float = math.inf
+    metres: float = math.inf
+    is_gated: bool = False
+
+
+def body_states(core: int, settings: FilterSettings) -> list[State]:
+    """The first `core` states, in the order of their columns. The motion models move them."""
+
+    def moving(name: str, *sigmas: float) -> list[State]:
+        return [
+            State(f"{name} {i}", sigma, nature=Nature.PASSING) for i, sigma in enumerate(sigmas)
+        ]
+
+    lasts, is_free = settings.manoeuvre_time, settings.height is None
+    acceleration, speed = min(settings.jerk * math.sqrt(lasts), 2.0), settings.top_speed / 2
+    lift = is_free * min(settings.vertical_jerk * math.sqrt(lasts), 2.0)
+    climb = is_free * math.hypot(settings.grade * speed / 4, lift)
+    turn, tilt = min(settings.turn_noise * math.sqrt(lasts), 0.5), max(acceleration, 1.0) / GRAVITY
+    gyro, force = settings.gyro_bias_sigma, settings.accelerometer_bias_sigma
+    return [
+        *moving("position", 0.0, 0.0, 0.0),
+        *moving("velocity", speed, speed, climb),
+        *moving("acceleration", acceleration, acceleration, lift),
+        *moving("yaw", 0.55 * math.tau / HEADINGS, turn, turn),
+        *moving("odometry", 0.0, 0.0, 0.0),
+        State("wheel_scale", settings.wheel_scale_sigma, metres=WHEEL_WEAR_LENGTH),
+        State("wheel_latency_s", WHEEL_LATENCY_SIGMA),
+        State("wheel_turn_scale", settings.wheel_scale_sigma),
+        *moving("tilt", tilt, tilt),
+        *(State(f"gyro_bias{axis}_rad_s", gyro, seconds=BIAS_TIME) for axis in ("_x", "_y", "")),
+        *(State(f"accelerometer_bias_{axis}_m_s2", force, seconds=BIAS_TIME) for axis in "xyz"),
+        State("gyro_scale", GYRO_SCALE_SIGMA),
+        State("imu_latency_s", IMU_LATENCY_SIGMA),
+    ][:core]

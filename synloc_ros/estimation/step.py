@@ -1,0 +1,184 @@
+"""One step of the Gaussian-mixture filter, from prediction to reduction."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from synloc_ros.core.estimate import Outcome, Reason, Role
+from synloc_ros.core.measurements import Epoch, Imu, Wheels
+from synloc_ros.core.time import SECOND
+from synloc_ros.estimation import conditioning
+from synloc_ros.estimation.belief import Belief
+from synloc_ros.estimation.clocks import upkeep
+from synloc_ros.estimation.compiled.kernels import entry
+from synloc_ros.estimation.compiled.records import Records
+from synloc_ros.estimation.conditioning import BLOCKED, NO_ROW, OTHER_BLOCKED, OUTLIER, USED
+from synloc_ros.estimation.errors import drives
+from synloc_ros.estimation.errors.drives import Drive
+from synloc_ros.estimation.gaussian.mixture import Mixture, with_room
+from synloc_ros.estimation.gaussian.reduction import forget, merge
+from synloc_ros.estimation.integrity import faults
+from synloc_ros.estimation.measurements.binding import Label
+from synloc_ros.estimation.measurements.catalogue import MODELS
+from synloc_ros.estimation.motion import attitude, prediction, strapdown
+from synloc_ros.estimation.motion.prediction import Models
+from synloc_ros.estimation.states import TRANSLATING
+
+ANCHORS_ALWAYS_KEPT = 4
+RETIRE_AFTER, TIDY_PERIOD = 5.0, SECOND // 2
+_PROPAGATED = [
+    Outcome("imu", quantity, Reason.USED, role=Role.MOTION)
+    for quantity in ("gyro", "forward force", "lateral force")
+]
+_REASONS = {USED: Reason.USED, OUTLIER: Reason.OUTLIER}
+
+
+def step(belief: Belief, epoch: Epoch) -> tuple[list[Outcome], float]:
+    """Apply one screened epoch. Returns what became of each row, and the log-likelihood of those
+    that speak of position."""
+    motions: list[Any] = []
+    fixes: list[Any] = []
+    for measured in (*epoch.measurements, *_due_constraints(belief, epoch.time)):
+        (motions if MODELS[type(measured)].is_dead_reckoning else fixes).append(measured)
+
+    predict(belief, epoch.time)
+    if belief.layout.core == TRANSLATING and (motions or belief.settings.has_several):
+        attitude.take_up_heading(belief, motions)
+    outcomes = _reckon(belief, motions) if motions and belief.layout.core > TRANSLATING else []
+    upkeep.start_clocks(belief, fixes)
+    fixed, likelihood = apply(belief, fixes)
+    elapsed = 0
+    if fixed:
+        elapsed, belief.fixed = belief.time - belief.fixed, belief.time
+    learning = belief.models, belief.errors.drives, belief.age
+    _reduce_and_learn(belief.mixture, *learning, elapsed / SECOND)
+
+    if belief.clocks.origins:
+        upkeep.review_clocks(belief, fixed)
+    outcomes += faults.review(belief, fixed)
+    if belief.time - belief.tidied >= TIDY_PERIOD:
+        _retire_silent_anchors(belief)
+    return outcomes, likelihood
+
+
+def predict(belief: Belief, time: int) -> None:
+    if time > belief.time:
+        held = 0
+        if (until := belief.inertial.held_until) is not None:
+            held = max(min(until, time) - belief.time, 0)
+        models = belief.models, belief.layout.drifts
+        spans = held / SECOND, (time - belief.time - held) / SECOND
+        prediction.predict(belief.mixture, *models, belief.errors.drives, *spans)
+        belief.time = time
+
+
+def apply(belief: Belief, measurements: Sequence[Any]) -> tuple[list[Outcome], float]:
+    """Condition the belief on measurements, each through its model, and leave room to merge."""
+    context, found = belief.context(), []
+    for measured in measurements:
+        model = MODELS[type(measured)]
+        source = model.source(measured)
+        for quantity, values in zip(model.quantities, model.read(measured, context), strict=True):
+            if values:
+                found.append(((quantity, source), values))
+    belief.mixture, most = with_room(belief.mixture)
+    if not found:
+        return [], 0.0
+    try:
+        numbers = belief.layout.numbers
+        rows = sorted([(numbers[key], values) for key, values in found])
+    except KeyError:
+        belief.bind(key for key, _ in found)
+        return apply(belief, measurements)
+
+    readings: list[float] = []
+    for number, values in rows:
+        readings += (number, len(values), *values)
+    belief.mixture.census.is_gated = not belief.odometry.is_live(belief.time)
+    work, layout = belief.scratch.work(len(rows)), belief.layout
+    arguments = work, np.array(readings, float), belief.age, most
+    likelihood = conditioning.condition(
+        belief.mixture, belief.models, belief.errors, layout.bindings, *arguments
+    )
+
+    fates: Any = work.fates
+    return _outcomes(layout.labels, rows, fates[: len(rows)].tolist()), likelihood
+
+
+def _outcomes(labels: list[Label | None], rows: list[Any], fates: list[Any]) -> list[Outcome]:
+    outcomes = []
+    for (number, _), (code, residual, threshold, blocked) in zip(rows, fates, strict=True):
+        if code != NO_ROW and (label := labels[number]):
+            source, name, role, partner, reason = label
+            if code == OTHER_BLOCKED:
+                source, partner, residual = partner, source, -residual
+            elif code != BLOCKED:
+                reason = _REASONS[code]
+            fields = source, name, reason, residual, threshold, blocked, role, partner
+            outcomes.append(tuple.__new__(Outcome, fields))  # a third of the constructor's time
+    return outcomes
+
+
+def _due_constraints(belief: Belief, time: int) -> list[Any]:
+    due = []
+    for kind, last in belief.constrained.items():
+        elapsed = kind.period if last is None else time - last
+        if elapsed >= 0.95 * kind.period:
+            belief.constrained[kind] = time
+            due.append(kind(elapsed / SECOND))
+    return due
+
+
+def _reckon(belief: Belief, motions: list[Any]) -> list[Outcome]:
+    """Wheels, IMU and the platform's constraints."""
+    outcomes: list[Outcome] = []
+    samples = [measured for measured in motions if isinstance(measured, Imu)]
+    for sample in samples:
+        belief.inertial = belief.inertial.heard(belief.time, sample, belief.settings)
+    if samples and _feed_strapdown(belief):
+        motions = [measured for measured in motions if not isinstance(measured, Imu)]
+        outcomes += _PROPAGATED * len(samples)
+    readings = [measured for measured in motions if isinstance(measured, Wheels)]
+    if readings and belief.odometry.last is None:
+        attitude.take_up_wheels(belief)
+    outcomes += apply(belief, motions)[0]
+    if readings:
+        closing = belief.mixture, belief.time, readings[-1], belief.inertial
+        belief.odometry = belief.odometry.closed(*closing)
+    return outcomes
+
+
+def _feed_strapdown(belief: Belief) -> bool:
+    """False unless both force and rate are fresh, and the body could be levelled."""
+    inertial, time = belief.inertial, belief.time
+    force, rate = inertial.force, inertial.rate
+    if not (force and rate and inertial.feels_force(time) and inertial.feels_rate(time)):
+        return False
+    if not attitude.take_up_tilt(belief, force.value):
+        return False
+    was_held = inertial.fed is not None and inertial.propagates(time)
+    interval = (time - (inertial.fed or 0)) / SECOND if was_held else 0.0
+    sample = np.array([*force.value, force.sigma, *rate.value, rate.sigma], float)
+    strapdown.take_sample(belief.mixture, belief.body, belief.strapdown, sample, interval)
+    belief.inertial = inertial.after_feeding(time)
+    return True
+
+
+@entry
+def _reduce_and_learn(
+    mixture: Mixture, models: Records[Models], levels: Records[Drive], now: float, elapsed: float
+) -> None:
+    forget(mixture, elapsed)
+    merge(mixture)
+    drives.learn(mixture, models[0].body, levels, now)
+
+
+def _retire_silent_anchors(belief: Belief) -> None:
+    """Keeps the state's size independent of the site's."""
+    belief.tidied = belief.time
+    if len(belief.layout.links) > ANCHORS_ALWAYS_KEPT:
+        silences = belief.silences()
+        for anchor in sorted(silences, key=silences.__getitem__)[ANCHORS_ALWAYS_KEPT:]:
+            if silences[anchor] > RETIRE_AFTER:
+                belief.retire(anchor)

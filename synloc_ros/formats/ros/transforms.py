@@ -1,0 +1,78 @@
+"""Poses in messages, and the tree of static transforms."""
+
+from typing import Any
+
+import numpy as np
+from transforms3d.quaternions import quat2mat
+
+from synloc_ros.core.errors import BadMeasurementError
+from synloc_ros.core.geometry import Array, Vector
+from synloc_ros.formats.ros.fields import Fields, from_xyz, header, xyz
+
+STATIC_TOPIC, TRANSFORMS_TYPE = "/tf_static", "tf2_msgs/msg/TFMessage"
+
+
+def pose_numbers(position: Any, orientation: Any) -> Array:
+    """x, y, z, then a unit quaternion with w first."""
+    numbers = np.array([*from_xyz(position), orientation.w, *from_xyz(orientation)])
+    if not np.all(np.abs(numbers) < 1e8):
+        raise BadMeasurementError("pose not finite")
+    if abs(np.linalg.norm(numbers[3:]) - 1) > 0.1:
+        raise BadMeasurementError("quaternion not of unit length")
+    return numbers
+
+
+def pose_matrix(numbers: Array) -> Array:
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = quat2mat(numbers[3:]), numbers[:3]
+    return matrix
+
+
+def encode_places(base: str, places: dict[str, Vector]) -> Fields:
+    """Frames at these places in `base`, with its axes."""
+    return {
+        "transforms": [
+            {
+                "header": header(0, base),
+                "child_frame_id": frame,
+                "transform": {"translation": xyz(place), "rotation": {"w": 1.0}},
+            }
+            for frame, place in places.items()
+        ]
+    }
+
+
+class StaticFrames:
+    """`version` counts the messages taken."""
+
+    def __init__(self) -> None:
+        self.version = 0
+        self._parents: dict[str, tuple[str, Array]] = {}
+
+    def take(self, message: Any) -> list[str]:
+        """Returns why each transform that was refused was."""
+        self.version += 1
+        refusals = []
+        for item in message.transforms:
+            try:
+                numbers = pose_numbers(item.transform.translation, item.transform.rotation)
+            except BadMeasurementError as reason:
+                refusals.append(str(reason))
+                continue
+            parent, child = item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/")
+            self._parents[child] = parent, pose_matrix(numbers)
+        return refusals
+
+    def lookup(self, base: str, frame: str) -> Array | None:
+        """The pose of `frame` in `base`, if static transforms join them."""
+        (base_root, base_pose), (root, pose) = self._from_root(base), self._from_root(frame)
+        return np.linalg.inv(base_pose) @ pose if base_root == root else None
+
+    def _from_root(self, frame: str) -> tuple[str, Array]:
+        frame, pose = frame.lstrip("/"), np.eye(4)
+        for _ in self._parents:  # bounded, should the transforms form a loop
+            if frame not in self._parents:
+                break
+            frame, step = self._parents[frame]
+            pose = step @ pose
+        return frame, pose

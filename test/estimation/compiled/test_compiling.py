@@ -1,0 +1,99 @@
+"""Each test starts Python afresh, since numba is chosen and loaded once a process."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from synloc_ros.estimation.compiled import cache, kernels
+
+ROOT = Path(__file__).parents[3]
+needs_numba = pytest.mark.skipif(not kernels.numba, reason="needs numba")
+TRACK = """
+import json, sys
+if sys.argv[1] == "plain":
+    sys.modules["numba"] = None
+from support.yard import Yard
+yard, two = Yard(), {"front": (0.6, 0, 0), "rear": (-0.6, 0, 0)}
+tracks = [
+    yard.locate(yard.epochs(2, yard.angles, yard.exchanges, yard.wheels, yard.imu), reach=80),
+    yard.locate(yard.epochs(1.5, yard.differences), reach=80, height=None, smooth=True),
+    yard.locate(yard.epochs(1.5, yard.from_antennas(two), yard.wheels), reach=80, antennas=two),
+]
+print(json.dumps([[*e.position, *e.angles, e.protection_level] for t in tracks for e in t[-5:]]))
+"""
+SMALL = """
+from synloc_ros.estimation.compiled.kernels import entry, kernel
+
+@kernel
+def halved(value: float) -> float:
+    return value / 2
+
+@entry
+def quartered(value: float) -> float:
+    return halved(halved(value))
+
+if __name__ == "__main__":
+    print(quartered(10.0))
+"""
+
+
+def python(*words, path=ROOT, **variables):
+    paths = os.pathsep.join([str(path), str(ROOT / "test")])
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR" or not variables}
+    environment |= {"PYTHONPATH": paths} | {k: str(v) for k, v in variables.items()}
+    done = subprocess.run(
+        [sys.executable, *map(str, words)], env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout, done.stderr
+
+
+@pytest.mark.slow
+@needs_numba
+def test_results_agree_without_numba():
+    plain, compiled = (json.loads(python("-c", TRACK, way)[0]) for way in ("plain", "compiled"))
+    assert len(plain) == 15
+    assert np.array(plain) == pytest.approx(np.array(compiled), rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.slow
+@needs_numba
+def test_it_compiles_once_says_why_and_writes_nothing_into_the_install(tmp_path):
+    install, home, script = tmp_path / "install", tmp_path / "home", tmp_path / "install/small.py"
+    shutil.copytree(ROOT / "synloc_ros", install / "synloc_ros", ignore=lambda *_: ["__pycache__"])
+    script.write_text(SMALL)
+    before = sorted(install.rglob("*"))
+
+    def start():
+        return python("-B", script, path=install, XDG_CACHE_HOME=home)
+
+    output, said = start()
+    assert (output, "compiling the filter" in said, str(home) in said) == ("2.5\n", True, True)
+    (kept,) = home.rglob("*.nbc")
+    written = kept.stat().st_mtime_ns
+    assert start() == ("2.5\n", "")
+    assert kept.stat().st_mtime_ns == written
+
+    kept.write_bytes(b"damaged")
+    assert start()[0] == "2.5\n"
+    with (install / "synloc_ros/estimation/gaussian/update.py").open("a") as source:
+        source.write("# changed\n")
+    assert "compiling the filter" in start()[1]
+    assert sorted(install.rglob("*")) == before
+
+
+def test_with_no_home_it_takes_a_private_folder_or_none(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    monkeypatch.setattr(cache.tempfile, "tempdir", str(tmp_path))
+    folder = cache._writable_folder("name")
+    assert (folder.parents[1], folder.parent.stat().st_mode & 0o777) == (tmp_path, 0o700)
+    folder.parent.chmod(0o777)
+    assert cache._writable_folder("name") is None
