@@ -218,7 +218,7 @@ def with_frozen_copy(mixture: Mixture, offsets: Floats) -> Mixture:
     parts: Any = mixture.components, mixture.health
     components, health = (part[: len(mean)].copy() for part in parts)
     gates = records(Gate, mean.shape[1])
-    gates[: offsets.shape[1]] = mixture.gates
+    gates[: offsets.shape[1]] = gates[offsets.shape[1] :] = mixture.gates
     scratch = _scratch(mean, mixture.census.core)
     return Mixture(twin(mixture.census), mean, covariance, components, health, gates, *scratch)
 
