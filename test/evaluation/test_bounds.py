@@ -12,6 +12,7 @@ from synloc_ros.evaluation.bounds import (
 from synloc_ros.sites.planner import anchor_arrays
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranging", ["two-way", "one-way"])
 def test_maximum_likelihood_meets_the_bound(ranging):
     (places, turns), rng = anchor_arrays(Yard().site), np.random.default_rng(0)

@@ -40,6 +40,7 @@ def test_folder_to_bag_and_back_loses_nothing(synloc, log, bag, tmp_path):
         assert (tmp_path / "back" / path.name).read_text() == path.read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["car", "platoon", "udn"])
 def test_each_scenario_locates_the_same_from_a_bag(synloc, tmp_path, scenario):
     synloc("run", scenario, "--duration", 1.5, "--no-report", "--out", tmp_path / "run")

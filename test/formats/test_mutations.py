@@ -10,6 +10,8 @@ from synloc_ros.core.errors import BadMeasurementError
 from synloc_ros.formats.header import Dialect
 from synloc_ros.formats.live import Dwm1001Parser, RowParser
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("kind", INPUTS)
 def test_recordings(tmp_path, kind):

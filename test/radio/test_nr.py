@@ -42,6 +42,7 @@ def test_the_burst_is_case_e():
     assert [mask.sum() for mask in sequences.pbch_masks(1)] == [144, 432]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -7,6 +7,8 @@ from synloc_ros.reproduction.campaign import trial
 from synloc_ros.simulation.car import Car, CarSettings
 from synloc_ros.simulation.train import Train, TrainSettings
 
+pytestmark = pytest.mark.slow
+
 
 def figures(scenario, **values):
     return trial(scenario, {"seed": 901} | values).summary()
