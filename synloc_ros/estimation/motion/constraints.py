@@ -31,8 +31,9 @@ PERIOD = SECOND // 10
 BOUNCE = 0.01  # m/s that suspension and tyres allow
 YAW_MISALIGNMENT, PITCH_MISALIGNMENT = 0.01, 0.02  # rad, between an IMU and the line of travel
 SUSPENSION_LENGTH = 100.0  # m over which the second changes
-SIDE_SLIP = Failure(1.0, FORGOTTEN, name="side slip", share=0.05, reason=Reason.SLIP)
-LIFT = SIDE_SLIP._replace(name="ground", share=0.003)
+SIDE_SLIP = Failure(1.0, FORGOTTEN, name="side slip", share=0.003, reason=Reason.SLIP)
+CRAB = SIDE_SLIP._replace(name="crab", share=0.05)  # with no wheels to say that it does not
+LIFT = SIDE_SLIP._replace(name="ground")
 STEEP = LIFT._replace(name="slope")
 
 
@@ -97,7 +98,7 @@ def _climb(view: View, reading: Reading, row: Row) -> bool:
 
 
 _QUANTITIES = (
-    Quantity("side slip", Role.MOTION, _held, 4, states=misalignment_states(1), failure=SIDE_SLIP),
+    Quantity("side slip", Role.MOTION, _held, 4, states=misalignment_states(1), failure=CRAB),
     Quantity("ground", Role.MOTION, _held, 5, states=misalignment_states(2), failure=LIFT),
     Quantity("climb", Role.MOTION, _climb, 6, states=_slope, failure=STEEP),
 )
