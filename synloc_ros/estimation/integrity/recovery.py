@@ -69,6 +69,7 @@ class Challenger:
     standing: Standing = field(default_factory=Standing)
     heard: dict[str, int] = field(default_factory=dict)
     refused: frozenset[str] = frozenset()  # sources whose last rows misfitted
+    unbacked: int | None = None  # when too few sources last fitted, which restarts its trial
 
     def after(self, fixes: list[Outcome], gain: float) -> "Challenger":
         # Its first epochs pay for a vague prior, which is no evidence against it.
@@ -78,7 +79,9 @@ class Challenger:
         misfits = [outcome for outcome in fixes if outcome.reason]
         refused = self.refused - {o.source for o in fixes} | {o.source for o in misfits}
         standing = self.standing.after(fixes, misfits)
-        return Challenger(self.belief, one_suffices, lead, standing, heard, refused)
+        is_backed = len(heard.keys() - refused) >= (1 if one_suffices else 2)
+        unbacked = self.unbacked if is_backed else self.belief.time
+        return Challenger(self.belief, one_suffices, lead, standing, heard, refused, unbacked)
 
     def trial(self, running: Standing) -> int | None:
         """How long it must last to take over, as things stand; None if it is not ahead."""
@@ -108,5 +111,5 @@ class Challenger:
         return (
             trial is not None
             and self.lead > LEAD_TO_WIN
-            and self.belief.time - self.belief.born >= trial
+            and self.belief.time - (self.unbacked or self.belief.born) >= trial
         )

@@ -57,6 +57,19 @@ def test_a_challenger_takes_over_as_soon_as_it_is_plainly_better(running, own, e
     assert seconds_to_win(running, own) == expected
 
 
+@pytest.mark.parametrize(
+    ("role", "refuted"),
+    [(Role.BEARING, (0, 5)), (Role.DISTANCE, (5, 5))],
+    ids=["one bearing", "none"],
+)
+def test_a_trial_starts_again_when_too_few_sources_fit(role, refuted):
+    challenger, running = Challenger(belief_with(TRANSLATING), False), standing(rows(5, 0))
+    for tick in range(50):
+        challenger.belief.time = T0 + tick * SECOND // 10
+        challenger = challenger.after(rows(*(refuted if tick == 15 else (0, 0)), role=role), 5.0)
+        assert challenger.has_won(running) == (tick >= 35)
+
+
 def test_fitting_is_not_enough_without_the_likelihood():
     assert seconds_to_win(rows(-5, 5, 5, 0), rows(0, 0, 0, 0), gain=-1.0) is None
 
