@@ -85,7 +85,9 @@ def body_states(core: int, settings: FilterSettings) -> list[State]:
         State("wheel_turn_scale", settings.wheel_scale_sigma),
         *moving("tilt", tilt, tilt),
         *(State(f"gyro_bias{axis}_rad_s", gyro, seconds=BIAS_TIME) for axis in ("_x", "_y", "")),
-        *(State(f"accelerometer_bias_{axis}_m_s2", force, seconds=BIAS_TIME) for axis in "xyz"),
+        *(State(f"accelerometer_bias_{axis}_m_s2", force, seconds=BIAS_TIME) for axis in "xy"),
+        # At a known height it would show only through the tilt's own errors.
+        State("accelerometer_bias_z_m_s2", is_free * force, seconds=BIAS_TIME),
         State("gyro_scale", GYRO_SCALE_SIGMA),
         State("imu_latency_s", IMU_LATENCY_SIGMA),
     ][:core]

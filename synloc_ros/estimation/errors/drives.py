@@ -39,7 +39,8 @@ class Adaptation(NamedTuple):
 
 MANOEUVRES = Adaptation(memory=1.0, gain=1.0, least=0.1, most=30.0)
 CLOCK = Adaptation(memory=3.0, gain=0.08, least=0.01, most=1e8)
-BIAS = Adaptation(memory=2.0, gain=0.3, least=0.01, most=100.0)
+# A bias held too stiff is barely corrected, and so could never show that it moves.
+BIAS = Adaptation(memory=1.0, gain=0.3, least=1.0, most=100.0)
 
 
 class Drive(Record):
